@@ -1,0 +1,104 @@
+"""Raspberry Pi boards: their clocks and which peripheral can reach which pin."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class SpiBus:
+    number: int
+    mosi: int
+    pins: frozenset[int]  # all that the bus takes with one chip select
+    overlay: str  # the config.txt line that turns it on
+
+
+@dataclass(frozen=True)
+class Board:
+    name: str
+    title: str
+    spi_clock_hz: int  # what the SPI divider divides: the pinned core clock, or RP1's own
+    spi_buses: tuple[SpiBus, ...]
+    crystal_hz: int | None  # feeds PWM and PCM; None where rpi-ws281x cannot run
+    dpi: bool
+    pio: bool
+
+
+def _bus(number: int, mosi: int, pins: range, suffix: str = "") -> SpiBus:
+    return SpiBus(number, mosi, frozenset(pins), f"dtoverlay=spi{number}-1cs{suffix}")
+
+
+# SPI1 before the Pi 5 has no DMA, and SPI4 on the Pi 5 is a target only.
+_SPI0 = _bus(0, 10, range(8, 12))
+_PI4_BUSES = (
+    _SPI0,
+    _bus(3, 2, range(4)),
+    _bus(4, 6, range(4, 8)),
+    _bus(5, 14, range(12, 16)),
+    _bus(6, 20, range(18, 22)),
+)
+_PI5_BUSES = (
+    _SPI0,
+    _bus(1, 20, range(18, 22)),
+    _bus(2, 2, range(4), "-pi5"),
+    _bus(3, 6, range(4, 8), "-pi5"),
+    _bus(5, 14, range(12, 16), "-pi5"),
+)
+
+BOARDS = {
+    board.name: board
+    for board in (
+        Board("pi-zero", "Pi Zero", 250_000_000, (_SPI0,), 19_200_000, dpi=False, pio=False),
+        Board("pi-zero2", "Pi Zero 2", 250_000_000, (_SPI0,), 19_200_000, dpi=True, pio=False),
+        Board("pi3", "Pi 3", 250_000_000, (_SPI0,), 19_200_000, dpi=True, pio=False),
+        Board("pi4", "Pi 4", 500_000_000, _PI4_BUSES, 54_000_000, dpi=True, pio=False),
+        Board("pi5", "Pi 5", 200_000_000, _PI5_BUSES, None, dpi=True, pio=True),
+    )
+}
+DEFAULT_BOARD = BOARDS["pi4"]
+
+PWM_PINS = {12: 0, 18: 0, 13: 1, 19: 1}  # GPIO to PWM channel
+PCM_PIN = 21
+DPI_PINS = range(4, 28)
+HEADER_PINS = range(28)
+
+# The processor field of a new-style revision code is an index into this.
+_PROCESSORS = ("bcm2835", "bcm2836", "bcm2837", "bcm2711", "bcm2712")
+_BOARD_BY_PROCESSOR = dict(zip(_PROCESSORS, ("pi-zero", "pi3", "pi3", "pi4", "pi5"), strict=True))
+_NEW_STYLE_REVISION = 1 << 23
+_ZERO2_TYPE = 0x12
+
+
+def detect_board(root: Path = Path("/")) -> Board | None:
+    """The board that this machine is, by its processor, so that a new revision still starts."""
+    compatible = _read(root / "proc/device-tree/compatible")
+    if "raspberrypi,model-zero-2" in compatible:
+        return BOARDS["pi-zero2"]
+    for processor, name in _BOARD_BY_PROCESSOR.items():
+        if f"brcm,{processor}" in compatible:
+            return BOARDS[name]
+    # A container hides the device tree, but not /proc/cpuinfo.
+    for line in _read(root / "proc/cpuinfo").splitlines():
+        key, _, value = line.partition(":")
+        if key.strip() == "Revision":
+            return _board_of_revision(value.strip())
+    return None
+
+
+def _board_of_revision(text: str) -> Board | None:
+    try:
+        code = int(text, 16)
+    except ValueError:
+        return None
+    processor = code >> 12 & 0xF
+    if not code & _NEW_STYLE_REVISION or processor >= len(_PROCESSORS):
+        return None
+    if code >> 4 & 0xFF == _ZERO2_TYPE:
+        return BOARDS["pi-zero2"]
+    return BOARDS[_BOARD_BY_PROCESSOR[_PROCESSORS[processor]]]
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace")
+    except OSError:
+        return ""

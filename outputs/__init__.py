@@ -1,0 +1,1 @@
+"""Frames in, pulses out: colour, timing, workers, drivers and their simulated devices."""

@@ -1,0 +1,126 @@
+"""What a driver is to the rest of the program.
+
+A `Driver` turns strips into `Device` descriptions, on any machine. A `Device` opens a `Port`,
+over real system calls or simulated ones. One worker thread owns each port.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conf.boards import Board
+from conf.model import Strip
+from outputs.host import BootSetting, Finding, Host
+from outputs.waveform import Waveform
+
+Bytes = NDArray[np.uint8]
+
+# Called by a simulated device for each pin of each transmission, with the GPIO number,
+# CLOCK_MONOTONIC in ns at the first symbol, the symbol's length in ns, and the pin's levels,
+# packed most significant bit first.
+Tap = Callable[[int, int, float, bytes], None]
+
+
+class Refusal(Exception):
+    """A driver cannot serve a strip. `key` is the strip's key that the message is about."""
+
+    def __init__(self, strip: Strip, message: str, key: str = "gpio") -> None:
+        super().__init__(message)
+        self.strip = strip
+        self.key = key
+
+
+class DeviceError(Exception):
+    """A device cannot be opened or has failed. The message gives the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class Lane:
+    """One pin of a device."""
+
+    gpio: int
+    wire_bytes: int
+    waveform: Waveform
+    reset_us: float
+
+
+class Port(Protocol):
+    """An open device. Its calls may block, but not while holding the GIL."""
+
+    def send(self, wire: Bytes) -> int:
+        """Transmit the lanes' bytes, given end to end in lane order and not kept.
+
+        Returns CLOCK_MONOTONIC in ns by which the last bit will have left every pin.
+        Raises DeviceError.
+        """
+
+    def close(self) -> None:
+        """Release the device, leaving its pins low. Safe after a failure."""
+
+
+@dataclass(frozen=True)
+class Device(ABC):
+    """A peripheral as a patch needs it. A reload keeps it open if the new one compares equal."""
+
+    driver: ClassVar[str]
+    # True where the hardware takes the next frame during this one and cannot shorten the reset
+    # gap, as a display does. The worker then leaves the waiting to `Port.send`.
+    scans_out: ClassVar[bool] = False
+
+    name: str  # unique in a patch: spi0, pwm, dpi
+    board: Board
+    lanes: tuple[Lane, ...]
+
+    @property
+    def reset_ns(self) -> int:
+        return round(max(lane.reset_us for lane in self.lanes) * 1000)
+
+    @property
+    def max_fps(self) -> float:
+        return 1e9 / self.period_ns
+
+    @property
+    def period_ns(self) -> int:
+        """The least time from the start of one frame to the start of the next."""
+        return self.wire_ns + self.reset_ns
+
+    @property
+    @abstractmethod
+    def wire_ns(self) -> int:
+        """How long one transmission takes, padding included."""
+
+    @property
+    def pins(self) -> frozenset[int]:
+        """Every GPIO that the device takes, whether or not a strip is on it."""
+        return frozenset(lane.gpio for lane in self.lanes)
+
+    @abstractmethod
+    def boot_settings(self) -> list[BootSetting]: ...
+
+    @abstractmethod
+    def inspect(self, host: Host) -> list[Finding]:
+        """Look for what would stop the device or spoil its timing, without opening it."""
+
+    @abstractmethod
+    def open(self) -> Port:
+        """Raises DeviceError."""
+
+    @abstractmethod
+    def simulate(self, tap: Tap | None) -> Port:
+        """The same port as `open` gives, over system calls that only take the wire's time."""
+
+
+class Driver(Protocol):
+    """What a driver's module registers in `outputs.drivers`."""
+
+    name: str
+
+    def pins(self, board: Board) -> Sequence[int]:
+        """The pins that it can drive on a board; none if it does not run there."""
+
+    def plan(self, board: Board, strips: Sequence[Strip]) -> list[Device]:
+        """Devices for all of these strips, which are on distinct pins of `pins`. Raises Refusal."""
