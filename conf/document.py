@@ -1,0 +1,187 @@
+"""YAML text as a small tree with line numbers. It knows no patch keys.
+
+Scalars stay text, because only the key can say whether `no` is a name or `1.024` a count.
+The tree is built from the parser's events, so that every limit stops the work when it is reached.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError
+
+from conf.report import Refusal, Report, quoted
+
+MAX_DEPTH = 20  # a patch needs 6
+MAX_NODES = 100_000  # keys and values, with every alias written out
+MAX_SCALAR = 2000  # characters
+
+_CORE_TAGS = {f"tag:yaml.org,2002:{name}" for name in "str int float bool null seq map".split()}
+_SEPARATORS = re.compile(r"[\s_-]+")
+_CURLY_QUOTED = re.compile("[\u201c\u201e\u2018\u201a]([^\u201c\u201d]*)[\u201d\u201c\u2019\u2018]")
+
+
+@dataclass(slots=True)
+class Node:
+    line: int
+    value: "str | list[Node] | dict[str, Entry]"  # a mapping is indexed by its folded keys
+    plain: bool = False  # a scalar without quotes
+    # Digits, a comma and then this with no space: YAML may have split a number like 2,5.
+    after_comma: bool = False
+
+
+class Entry(NamedTuple):
+    key: str
+    line: int
+    node: Node
+
+
+def fold(key: str) -> str:
+    """One spelling for `max_amps`, `Max Amps` and `MAX-AMPS`."""
+    return _SEPARATORS.sub("_", key.strip().casefold())
+
+
+def compose(text: str, report: Report) -> Node | None:
+    """The file's one document, or None if it has none."""
+    try:
+        return _Composer(text, report).document()
+    except MarkedYAMLError as error:
+        raise _syntax_refusal(error, text) from None
+
+
+class _Composer:
+    def __init__(self, text: str, report: Report) -> None:
+        self._text = text
+        self._report = report
+        self._events: Iterator[Any] = YAML(typ="safe", pure=True).parse(text)
+        self._anchors: dict[str, tuple[Node, int]] = {}  # each with its count of nodes
+        self._nodes = 0
+        self._line = 1
+
+    def document(self) -> Node | None:
+        root = None
+        while not isinstance(event := self._next(), events.StreamEndEvent):
+            if isinstance(event, events.NodeEvent) and (node := self._node(event, 1)).value != "":
+                if root is not None:
+                    raise Refusal(node.line, "a second YAML document; remove the '---' above it")
+                root = node
+        return root
+
+    def _next(self) -> Any:
+        try:
+            event = next(self._events)
+        except (AssertionError, OverflowError, ValueError):
+            # The parser lets these out for an unknown %YAML version and an escape beyond Unicode.
+            message = "not valid YAML; check the %YAML line, or the backslashes in quoted text"
+            raise Refusal(self._line, message) from None
+        self._line = event.start_mark.line + 1
+        return event
+
+    def _node(self, event: Any, depth: int) -> Node:
+        line = self._line
+        if isinstance(event, events.AliasEvent):
+            return self._alias(event.anchor)
+        if depth > MAX_DEPTH:
+            raise Refusal(line, f"nested more than {MAX_DEPTH} deep; check brackets and indents")
+        if event.tag is not None and str(event.tag) not in _CORE_TAGS:
+            message = "a patch has no YAML tags; if the '!' is part of the text, put it in quotes"
+            raise Refusal(line, message)
+        before = self._nodes
+        self._count(1)
+        if isinstance(event, events.ScalarEvent):
+            node = self._scalar(event)
+        elif isinstance(event, events.SequenceStartEvent):
+            node = Node(line, list(self._children(depth)))
+        else:
+            node = Node(line, self._mapping(self._children(depth)))
+        if event.anchor is not None:
+            self._anchors[event.anchor] = node, self._nodes - before
+        return node
+
+    def _children(self, depth: int) -> Iterator[Node]:
+        while not isinstance(event := self._next(), events.CollectionEndEvent):
+            yield self._node(event, depth + 1)
+
+    def _count(self, nodes: int) -> None:
+        self._nodes += nodes
+        if self._nodes > MAX_NODES:
+            raise Refusal(
+                self._line,
+                f"too many keys and values: over {MAX_NODES} once aliases are written out; "
+                "use fewer aliases or segments",
+            )
+
+    def _alias(self, name: str) -> Node:
+        if name not in self._anchors:
+            raise Refusal(
+                self._line,
+                "this alias names no anchor that ends above it; set the anchor with '&' first, "
+                "or put text that starts with '*' in quotes",
+            )
+        node, size = self._anchors[name]
+        self._count(size)
+        return replace(node, line=self._line, after_comma=False)
+
+    def _scalar(self, event: Any) -> Node:
+        text, start = event.value, event.start_mark.index
+        if len(text) > MAX_SCALAR:
+            message = f"a value of over {MAX_SCALAR} characters; shorten it, or close its quotes"
+            raise Refusal(self._line, message)
+        plain = not event.style
+        if plain and (curly := _CURLY_QUOTED.fullmatch(text)):
+            return Node(self._line, curly[1])
+        around = self._text[max(start - 2, 0) : start + 1]
+        after_comma = around[1:2] == "," and around[::2].isdecimal()
+        return Node(self._line, text, plain, after_comma)
+
+    def _mapping(self, children: Iterator[Node]) -> dict[str, Entry]:
+        own: dict[str, Entry] = {}
+        previous = None
+        for key in children:
+            value = next(children)
+            if not isinstance(key.value, str):
+                raise Refusal(key.line, "a key must be a word; check for doubled brackets")
+            if key.after_comma and value.value == "" and previous is not None:
+                previous.value = f"{previous.value},{key.value}"  # as in {gamma: 2,2}
+                continue
+            previous = value
+            entry = Entry(key.value.strip(), key.line, value)
+            if (first := own.setdefault(fold(key.value), entry)) is not entry:
+                self._report.error(
+                    key.line,
+                    f"duplicate key {quoted(entry.key)}, first on line {first.line}; remove one, "
+                    "or start a new list item with '- '",
+                )
+        return self._merged(own.pop("<<")) | own if "<<" in own else own
+
+    def _merged(self, merge: Entry) -> dict[str, Entry]:
+        sources = merge.node.value if isinstance(merge.node.value, list) else [merge.node]
+        entries: dict[str, Entry] = {}
+        for source in reversed(sources):  # the first one wins
+            if isinstance(source.value, dict):
+                entries |= source.value
+            else:
+                self._report.error(merge.line, "'<<' takes keys from an anchor; write '<<: *name'")
+        return entries
+
+
+def _syntax_refusal(error: MarkedYAMLError, text: str) -> Refusal:
+    problem, context = str(error.problem), str(error.context)
+    mark = error.problem_mark or error.context_mark
+    remedy = "line up the indents, and write 'key: value' with a space after the colon"
+    if "quoted scalar" in context:
+        mark = error.context_mark
+        remedy = "close the quotes, and use single ones round a backslash"
+    elif "flow" in context:
+        mark = error.context_mark
+        remedy = "close the bracket, and put a comma between its items"
+    elif "simple key" in context:
+        mark = error.context_mark
+    elif "cannot start any token" in problem:
+        remedy = "put the value in quotes"
+    elif "mapping values" in problem:
+        remedy += ", here and on the line above; put text that holds ': ' in quotes"
+    last_line = text.rstrip("\n").count("\n") + 1
+    return Refusal(min(mark.line + 1, last_line), f"not valid YAML ({problem}); {remedy}")

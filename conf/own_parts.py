@@ -1,0 +1,73 @@
+"""The parts that a patch can name: the built-in ones, changed and added to by its `parts:`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from conf.document import fold
+from conf.parts import PARTS, Part, Timing
+from conf.report import Report, closest, listed, quoted
+from conf.shapes import Named
+from conf.values import BAD
+
+_WINDOW_KEYS = {f"{name}_ns": name for name in Timing._fields}
+_NEEDED = ("t0h_ns", "t1h_ns", "t0l_ns", "t1l_ns", "reset_us", "order", "channel_ma")
+_OWN_SOURCE = "the patch"
+
+
+class Catalogue:
+    def __init__(self, own: Mapping[str, Named], report: Report) -> None:
+        self._report = report
+        # None is a part whose faults are reported already.
+        self._parts: dict[str, Part | None] = {fold(name): part for name, part in PARTS.items()}
+        self._names = {fold(name): name for name in PARTS}
+        for key, named in own.items():
+            self._parts[key] = self._define(named)
+            self._names.setdefault(key, named.name)
+
+    def find(self, name: str, line: int, where: str = "under 'parts:'") -> Part | None:
+        if fold(name) not in self._parts:
+            known = self._names.values()
+            match = closest(name, known)
+            choices = (
+                f"did you mean {quoted(match)}? If not," if match else f"use {listed(known)}, or"
+            )
+            self._report.error(line, f"unknown part {quoted(name)}; {choices} add it {where}")
+        return self._parts.get(fold(name))
+
+    def _define(self, named: Named) -> Part | None:
+        record = named.record
+        if record is BAD:
+            return None
+        figures = record.good()
+        base = self._parts.get(fold(named.name))
+        if like := figures.pop("like", None):
+            if (base := self.find(like, record.line_of("like"), "above this one")) is None:
+                return None
+        elif base is None and "like" not in record.values:
+            if missing := [key for key in _NEEDED if key not in record.values]:
+                self._report.error(
+                    named.line,
+                    f"part {quoted(named.name)} has no {listed(missing)}; add the datasheet's "
+                    "figures, or 'like:' with a part to take them from",
+                )
+                return None
+        if not record.sound:
+            return None
+
+        name = self._names.get(fold(named.name), named.name)
+        windows = {field: figures.pop(key) for key, field in _WINDOW_KEYS.items() if key in figures}
+        if base is None:
+            part = Part(name, Timing(**windows), **{"source": _OWN_SOURCE} | figures)
+        else:
+            origin = {"source": f"{_OWN_SOURCE}, after {base.name}", "note": ""}
+            part = replace(base, name=name, **origin | figures)
+            if windows:
+                part = replace(part, timing=base.timing._replace(**windows), preferred=None)
+        if part.timing.t1h.max_ns <= part.timing.t0h.min_ns:
+            self._report.error(
+                named.line,
+                f"part {quoted(name)} has t1h_ns {part.timing.t1h} below t0h_ns "
+                f"{part.timing.t0h}; a 1 bit has the longer high time, so check the datasheet",
+            )
+            return None
+        return part

@@ -1,0 +1,197 @@
+"""A strip's keys as placed segments: what each inherits, and which slots it reads."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from conf.keys import SEGMENT, STRIP
+from conf.model import FORMATS, MAX_UNIVERSE, SLOTS, Segment, native_format
+from conf.own_parts import Catalogue
+from conf.parts import Part
+from conf.report import Report
+from conf.shapes import Record
+from conf.values import BAD
+
+_NOT_INHERITED = ("pixels", "universe", "channel", "nulls", "end_nulls")
+_PLACING = ("pixels", "universe", "channel", "universe_size", "format", "group")
+
+
+class Address(NamedTuple):
+    universe: int
+    slot: int
+
+
+def last_address(segment: Segment) -> Address:
+    """Where `segment.spans()` ends, without walking what may be an absurd number of them."""
+    size = segment.universe_size or SLOTS
+    step = 1 if segment.universe_size else segment.format.width
+    in_first = (size - segment.channel + 1) // step * step
+    if segment.channels <= in_first:
+        return Address(segment.universe, segment.channel + segment.channels - 1)
+    full, rest = divmod(segment.channels - in_first - 1, size // step * step)
+    return Address(segment.universe + 1 + full, rest + 1)
+
+
+def build_segments(strip: Record, parts: Catalogue, report: Report) -> tuple[Segment, ...] | None:
+    """None if any has a fault. Every check whose own keys are sound is still made."""
+    return _Builder(strip, parts, report).build()
+
+
+class _Builder:
+    def __init__(self, strip: Record, parts: Catalogue, report: Report) -> None:
+        self._strip = strip
+        self._parts = parts
+        self._report = report
+        self._sound = strip.sound
+        self._part = self._find_part(strip)
+        self._order_used = False
+
+    def build(self) -> tuple[Segment, ...] | None:
+        records = self._records()
+        segments: list[Segment] = []
+        previous = None
+        for index, own in enumerate(records):
+            previous = None if own is BAD else self._segment(own, index == 0, previous)
+            if previous is not None:
+                segments.append(previous)
+        if not records or len(segments) < len(records):
+            return None
+        if (order := self._strip.get("order")) and not self._order_used:
+            self._fits(order, self._part or segments[0].part, self._strip.line_of("order"))
+        if not self._sound:
+            return None
+        nulls, end_nulls = self._strip.get("nulls", 0), self._strip.get("end_nulls", 0)
+        segments[0] = replace(segments[0], nulls=segments[0].nulls + nulls)
+        segments[-1] = replace(segments[-1], end_nulls=segments[-1].end_nulls + end_nulls)
+        return tuple(segments)
+
+    def _error(self, line: int, message: str) -> None:
+        self._sound = False
+        self._report.error(line, message)
+
+    def _records(self) -> list[Record]:
+        strip = self._strip
+        if "segments" not in strip.values:
+            if "pixels" not in strip.values:
+                self._error(strip.line, f"a strip has no pixels; {STRIP.how_to_add('pixels')}")
+            pixels = strip.values.get("pixels", BAD)
+            return [Record(strip.line, {"pixels": pixels}, {"pixels": strip.line_of("pixels")})]
+        if "pixels" in strip.lines and "segments" in strip.lines:
+            self._error(
+                strip.line_of("pixels"),
+                "a strip has pixels or segments, not both; remove pixels, as the segments add up",
+            )
+        records: list[Record] = strip.get("segments", [])
+        return records
+
+    def _find_part(self, record: Record) -> Part | None:
+        name = record.get("part")
+        part = self._parts.find(name, record.line_of("part")) if name else None
+        if name and part is None:
+            self._sound = False
+        return part
+
+    def _inherit(self, own: Record, first: bool) -> Record:
+        values = {
+            key: value
+            for key, value in self._strip.values.items()
+            if key in SEGMENT.keys
+            and (key not in _NOT_INHERITED or (first and key in ("universe", "channel")))
+        }
+        lines = {key: self._strip.line_of(key) for key in values}
+        return Record(own.line, values | own.values, lines | own.lines)
+
+    def _segment(self, own: Record, first: bool, previous: Segment | None) -> Segment | None:
+        self._sound &= own.sound
+        record = self._inherit(own, first)
+        for key in ("part", "universe") if first else ("part",):
+            if key not in record.values:
+                whose = "a segment" if "segments" in self._strip.values else "a strip"
+                self._error(own.line, f"{whose} has no {key}; {SEGMENT.how_to_add(key)}")
+        self._check_zigzag(record)
+        part = self._find_part(own) if "part" in own.values else self._part
+        if part is None:
+            return None
+        order = self._order(own, part)
+        if any(record.values.get(key) is BAD for key in _PLACING):
+            return None
+
+        keys: dict[str, Any] = record.good()
+        layout = FORMATS[keys["format"]] if "format" in keys else native_format(order)
+        keys |= {"part": part, "order": order, "format": layout, "line": own.line}
+        if "universe" not in keys:
+            if previous is None:
+                return None
+            keys["universe"], slot = last_address(previous)
+            if "channel" not in keys:
+                fits = slot < _last_start(keys.get("universe_size"), layout.width)
+                keys["channel"] = slot + 1 if fits else 1
+                keys["universe"] += not fits
+        segment = Segment(**keys)
+        return segment if self._is_placed(segment, record) else None
+
+    def _order(self, own: Record, part: Part) -> str:
+        order: str | None = own.get("order")
+        if order is not None:
+            return order if self._fits(order, part, own.line_of("order")) else part.order
+        order = self._strip.get("order")
+        if order is None or ("part" in own.values and len(order) != len(part.order)):
+            return part.order
+        self._order_used = True
+        return order if self._fits(order, part, self._strip.line_of("order")) else part.order
+
+    def _fits(self, order: str, part: Part, line: int) -> bool:
+        if sorted(order) == sorted(part.order):
+            return True
+        self._error(
+            line,
+            f"order {order} has {len(order)} colours, but {part.name} has {len(part.order)}; "
+            f"write the letters {part.order} in the strip's order, or name a part that fits",
+        )
+        return False
+
+    def _check_zigzag(self, record: Record) -> None:
+        pixels, zigzag = record.get("pixels"), record.get("zigzag")
+        if not pixels or not zigzag:
+            return
+        line = record.line_of("zigzag")
+        where = f" in the segment on line {record.line}" if line < record.line else ""
+        if zigzag > pixels:
+            self._error(
+                line,
+                f"zigzag {zigzag} is more than the {pixels} pixels{where}; "
+                "write the number of pixels in one row, or 'zigzag: off'",
+            )
+        elif pixels % zigzag:
+            self._report.warn(
+                line,
+                f"the {pixels} pixels{where} are not whole runs of zigzag {zigzag}: the last run "
+                f"has {pixels % zigzag}, and if flipped it is flipped in place; check both numbers",
+            )
+
+    def _is_placed(self, segment: Segment, record: Record) -> bool:
+        size = segment.universe_size
+        if segment.channel > (limit := _last_start(size, segment.format.width)):
+            cause = (
+                f"is beyond universe_size {size}"
+                if size
+                else f"leaves no room for one {segment.format.name} pixel"
+            )
+            straddle = "" if size else f", or 'universe_size: {SLOTS}' to let pixels straddle"
+            self._error(
+                record.line_of("channel"),
+                f"channel {segment.channel} {cause}; write {limit} or less{straddle}",
+            )
+            return False
+        if (last := last_address(segment).universe) > MAX_UNIVERSE:
+            self._error(
+                record.line_of("universe"),
+                f"{segment.pixels} pixels from universe {segment.universe} end in universe {last}, "
+                f"but the last is {MAX_UNIVERSE}; start in a lower universe",
+            )
+            return False
+        return True
+
+
+def _last_start(universe_size: int | None, width: int) -> int:
+    """The highest slot at which a pixel may start."""
+    return universe_size or SLOTS - width + 1

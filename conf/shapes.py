@@ -1,0 +1,310 @@
+"""The kinds of value that hold others: lists, tables of keys, and mappings by name."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from conf.document import Entry, Node, fold
+from conf.parts import Window
+from conf.report import Report, closest, listed, quoted
+from conf.values import BAD, NO_WORDS, NULL_WORDS, YES_WORDS, Kind, Number, Schema, Text
+
+_OFF_WORDS = (*NULL_WORDS, "none", "off", "no", "false")
+_MAX_NAMES = 256
+
+
+def _word(node: Node) -> str | None:
+    return node.value.strip().casefold() if isinstance(node.value, str) else None
+
+
+def _split(node: Node, separator: str) -> list[Node]:
+    """The items of a list that was written without brackets."""
+    return [replace(node, value=item) for item in re.split(separator, str(node.value).strip())]
+
+
+@dataclass(frozen=True)
+class Record:
+    """The keys of one table as written. A faulty one is there, with the value BAD."""
+
+    line: int
+    values: dict[str, Any] = field(default_factory=dict)
+    lines: dict[str, int] = field(default_factory=dict)
+    unknown_keys: list[str] = field(default_factory=list)
+
+    @property
+    def sound(self) -> bool:
+        return not self.unknown_keys and BAD not in self.values.values()
+
+    def good(self) -> dict[str, Any]:
+        return {key: value for key, value in self.values.items() if value is not BAD}
+
+    def get(self, key: str, default: Any = None) -> Any:
+        value = self.values.get(key, BAD)
+        return default if value is BAD else value
+
+    def line_of(self, key: str) -> int:
+        return self.lines.get(key, self.line)
+
+
+class Key(NamedTuple):
+    kind: Kind
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Table(Kind):
+    """Fixed keys, read into a Record."""
+
+    title: str
+    keys: Mapping[str, Key]
+    required: tuple[str, ...] = ()
+    # Words that other controllers use, to the key that is meant.
+    mistakes: Mapping[str, str] = field(default_factory=dict)
+    # Keys of neighbouring tables, to the title of their own.
+    elsewhere: Mapping[str, str] = field(default_factory=dict)
+    rules: Schema = field(default_factory=dict)  # what the loader checks between keys
+
+    def read(self, node: Node, key: str, report: Report) -> Any:
+        entries = {} if _word(node) in ("", *NULL_WORDS) else node.value
+        if not isinstance(entries, dict):
+            report.error(
+                node.line,
+                f"{self.title} must be 'key: value' lines, with a space after each colon and no "
+                f"'- ' before them; its keys are {listed(self.keys, 'and')}",
+            )
+            return BAD
+        record = Record(node.line)
+        for name, entry in entries.items():
+            if name in self.keys:
+                value = entry.node if entry.node.value else replace(entry.node, line=entry.line)
+                record.values[name] = self.keys[name].kind.read(value, name, report)
+                record.lines[name] = entry.line
+            else:
+                self._unknown(name, entry, record, report)
+        for name in self.required:
+            if name not in record.values:
+                report.error(node.line, f"{self.title} has no {name}; {self.how_to_add(name)}")
+                record.values[name] = BAD
+        return record
+
+    def how_to_add(self, name: str) -> str:
+        return f"add '{name}:' with {self.keys[name].meaning}"
+
+    def _unknown(self, name: str, entry: Entry, record: Record, report: Report) -> None:
+        record.unknown_keys.append(name)
+        meant = self.mistakes.get(name) or closest(name, self.keys)
+        if name in self.elsewhere:
+            remedy = f"it belongs to {self.elsewhere[name]}, so move it or check its indent"
+        elif ":" in name:
+            remedy = "put a space after the colon"
+        elif meant:
+            remedy = f"did you mean {quoted(meant)}?"
+        else:
+            remedy = f"use {listed(self.keys)}"
+        report.error(entry.line, f"unknown key {quoted(entry.key)} in {self.title}; {remedy}")
+        if meant and name not in self.elsewhere:
+            record.values.setdefault(meant, BAD)  # so that it is not also reported as missing
+
+    def schema(self) -> Schema:
+        properties = {
+            name: {"description": f"{key.meaning[0].upper()}{key.meaning[1:]}."} | key.kind.schema()
+            for name, key in self.keys.items()
+        }
+        schema = {"type": "object", "properties": properties, "additionalProperties": False}
+        return schema | ({"required": list(self.required)} if self.required else {}) | self.rules
+
+
+@dataclass(frozen=True)
+class Tables(Kind):
+    """A list of tables. The faulty ones are BAD, so that the others can still be checked."""
+
+    table: Table
+    most: int
+
+    def read(self, node: Node, key: str, report: Report) -> Any:
+        if not isinstance(node.value, list) or not node.value:
+            first = next(iter(self.table.keys))
+            remedy = f"start each with a dash, as in '- {first}: ...'"
+            report.error(node.line, f"{key} must be a list of one or more; {remedy}")
+        elif len(node.value) > self.most:
+            report.error(node.line, f"too many {key}: {len(node.value)}; keep to {self.most}")
+        else:
+            return [self.table.read(item, key, report) for item in node.value]
+        return BAD
+
+    def schema(self) -> Schema:
+        return {"type": "array", "items": self.table.schema(), "minItems": 1, "maxItems": self.most}
+
+
+@dataclass(frozen=True)
+class Words(Kind):
+    """A list of single values, without repeats."""
+
+    item: Kind
+    may_be_empty: bool = False
+
+    def read(self, node: Node, key: str, report: Report) -> Any:
+        items = node.value if isinstance(node.value, list) else [node]
+        if isinstance(node.value, str):
+            items = _split(node, "[,;]")
+        if not items and not self.may_be_empty:
+            report.error(node.line, f"{key} is empty; list at least one, or remove the key")
+            return BAD
+        values = tuple(dict.fromkeys(self.item.read(item, key, report) for item in items))
+        return BAD if BAD in values else values
+
+    def schema(self) -> Schema:
+        return {"type": "array", "items": self.item.schema(), "minItems": 1 - self.may_be_empty}
+
+
+@dataclass(frozen=True)
+class Figures(Kind):
+    """A list of so many numbers."""
+
+    items: tuple[Kind, ...]
+    example: str
+    separator: str = r"\s*;\s*|,?\s+"
+
+    def read(self, node: Node, key: str, report: Report) -> Any:
+        nodes = node.value if isinstance(node.value, list) else [node]
+        if isinstance(node.value, str):
+            nodes = _split(node, self.separator)
+            if len(nodes) == 1:
+                nodes = _split(node, ",")
+        if len(nodes) > len(self.items):
+            nodes = _with_decimal_commas(nodes)
+        if len(nodes) != len(self.items):
+            report.error(
+                node.line,
+                f"{key} takes {len(self.items)} numbers; write them like {self.example}, "
+                "with a point in any fraction",
+            )
+            return BAD
+        pairs = zip(self.items, nodes, strict=True)
+        values = tuple(kind.read(item, key, report) for kind, item in pairs)
+        return BAD if BAD in values else values
+
+    def schema(self) -> Schema:
+        items = [kind.schema() for kind in self.items]
+        return {"type": "array", "items": items, "minItems": len(items), "maxItems": len(items)}
+
+
+def _with_decimal_commas(nodes: list[Node]) -> list[Node]:
+    """Joins what YAML split in [100, 87,5, 90]. Without spaces, no comma can be told apart."""
+    joined = nodes[:1]
+    for node in nodes[1:]:
+        if node.after_comma:
+            joined[-1] = replace(joined[-1], value=f"{joined[-1].value},{node.value}")
+        else:
+            joined.append(node)
+    return joined
+
+
+class Lasting(Figures):
+    """The shortest and the longest that a pulse may last."""
+
+    def __init__(self, *, open_ended: bool = False) -> None:
+        # The floor catches a datasheet's microseconds.
+        longest: Kind = Number(20, 1_000_000, "ns")
+        if open_ended:
+            longest = OrNone(longest, math.inf)
+        super().__init__((Number(0, 1_000_000, "ns"), longest), "[220, 380]", r"[-\u2013]|,\s")
+
+    def read(self, node: Node, key: str, report: Report) -> Any:
+        figures = super().read(node, key, report)
+        if figures is BAD:
+            return BAD
+        window = Window(*figures)
+        if window.min_ns >= window.max_ns:
+            remedy = "write the datasheet's shortest time, then its longest"
+            report.error(node.line, f"{key} cannot be {window}; {remedy}")
+            return BAD
+        return window
+
+
+@dataclass(frozen=True)
+class OrNone(Kind):
+    """A setting that can be turned off, which lets a segment undo its strip's."""
+
+    kind: Kind
+    off: Any = None
+
+    def read(self, node: Node, key: str, report: Report) -> Any:
+        return self.off if _word(node) in _OFF_WORDS else self.kind.read(node, key, report)
+
+    def schema(self) -> Schema:
+        return {"anyOf": [self.kind.schema(), {"enum": [None, False, "none", "off"]}]}
+
+
+@dataclass(frozen=True)
+class Switchable(Kind):
+    """A table, or yes for its defaults, or no for None."""
+
+    table: Table
+
+    def read(self, node: Node, key: str, report: Report) -> Any:
+        if _word(node) in NO_WORDS + _OFF_WORDS:
+            return None
+        return Record(node.line) if _word(node) in YES_WORDS else self.table.read(node, key, report)
+
+    def schema(self) -> Schema:
+        return {"anyOf": [self.table.schema(), {"type": "boolean"}]}
+
+
+@dataclass(frozen=True)
+class Abridged(Kind):
+    """A table of one key, which may be written as that key's value alone."""
+
+    table: Table
+
+    def read(self, node: Node, key: str, report: Report) -> Any:
+        if isinstance(node.value, dict):
+            return self.table.read(node, key, report)
+        ((name, only),) = self.table.keys.items()
+        return Record(node.line, {name: only.kind.read(node, key, report)})
+
+    def schema(self) -> Schema:
+        (only,) = self.table.keys.values()
+        return {"anyOf": [only.kind.schema(), self.table.schema()]}
+
+
+class Named(NamedTuple):
+    name: str
+    line: int
+    record: Record  # or BAD
+
+
+@dataclass(frozen=True)
+class ByName(Kind):
+    """Tables under names that the user chooses, indexed by folded name."""
+
+    item: Kind
+    noun: str
+
+    def read(self, node: Node, key: str, report: Report) -> Any:
+        entries = {} if _word(node) in ("", *NULL_WORDS) else node.value
+        if not isinstance(entries, dict):
+            remedy = f"start each {self.noun} with its own name and a colon, and no '- '"
+            report.error(node.line, f"{key} must be a mapping by name; {remedy}")
+            return BAD
+        if len(entries) > _MAX_NAMES:
+            report.error(node.line, f"too many {key}: {len(entries)}; keep to {_MAX_NAMES}")
+            return BAD
+        found = {}
+        for entry in entries.values():
+            name = Text().read(Node(entry.line, entry.key), f"the name of a {self.noun}", report)
+            if name is not BAD:
+                value = entry.node if entry.node.value else replace(entry.node, line=entry.line)
+                record = self.item.read(value, f"{self.noun} {quoted(name)}", report)
+                found[fold(name)] = Named(name, entry.line, record)
+        return found
+
+    def schema(self) -> Schema:
+        return {
+            "type": "object",
+            "propertyNames": Text().schema(),
+            "additionalProperties": self.item.schema(),
+            "maxProperties": _MAX_NAMES,
+        }
