@@ -12,10 +12,9 @@ from outputs.device import Bytes
 
 Words = NDArray[np.uint32]
 
-WORD_BITS = 32
-# A 32 x 32 bit matrix is transposed by swapping its off-diagonal blocks of 16, then those of 8
-# inside every block, and so on. Each mask picks the lower block of every pair in a word.
-_SWAPS = ((16, 0x0000FFFF), (8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555))
+# An 8 x 8 bit matrix is transposed by swapping its off-diagonal blocks of 4, then those of 2
+# inside every block, then single bits. Each mask picks the lower block of every pair in a byte.
+_SWAPS = ((4, 0x0F0F0F0F0F0F0F0F), (2, 0x3333333333333333), (1, 0x5555555555555555))
 
 
 class Transposer:
@@ -26,37 +25,44 @@ class Transposer:
     """
 
     def __init__(self, lengths: Sequence[int], positions: Sequence[int]) -> None:
-        columns = -(-max(lengths) // 4)
-        # Row n holds the lane at position n, so each column is one 32 x 32 matrix.
-        self._rows = np.zeros((WORD_BITS, columns), "<u4")
-        row_bytes = self._rows.view(np.uint8)
-        self._words = np.zeros(columns * WORD_BITS, np.uint32)
-        self._result = self._words[: max(lengths) * 8]
+        longest = max(lengths)
+        planes = max(positions) // 8 + 1  # a plane is eight lanes, and one byte of every word
+        # The eight bytes of [:, plane, column] are one matrix, and a uint64 spans eight columns.
+        self._rows = np.zeros((8, planes, -(-longest // 8) * 8), np.uint8)
+        self._words = np.zeros(longest * 8, "<u4")
+        self.present: Words = np.zeros_like(self._words)
 
-        self.present: Words = np.zeros_like(self._result)
         self._loads = []
         start = 0
         for length, position in zip(lengths, positions, strict=True):
-            self._loads.append((row_bytes[position, :length], slice(start, start + length)))
+            row = self._rows[position % 8, position // 8, :length]
+            self._loads.append((row.data, slice(start, start + length)))
             self.present[: length * 8] |= np.uint32(1 << position)
             start += length
 
+        # Every operand is flat, since numpy copies short rows through a buffer of its own.
         self._swaps = []
-        scratch = np.zeros(WORD_BITS // 2 * columns, np.uint32)
+        wide = self._rows.reshape(-1).view(np.uint64)
+        scratch = np.zeros(wide.size // 2, np.uint64)
         for size, mask in _SWAPS:
-            pairs = self._rows.reshape(-1, 2, size * columns)
-            moved = scratch.reshape(-1, size * columns)
-            self._swaps.append((pairs[:, 0], pairs[:, 1], moved, np.uint32(size), np.uint32(mask)))
+            constants = np.array(size, np.uint64), np.array(mask, np.uint64)
+            for upper, lower in wide.reshape(4 // size, 2, -1):
+                self._swaps.append((upper, lower, scratch[: upper.size], *constants))
 
-        # Afterwards row n holds bit n of each column's four bytes, and the wire wants bit 7 first.
-        self._by_time = self._rows.reshape(4, 8, columns)[:, ::-1].transpose(2, 0, 1)
-        self._by_column = self._words.reshape(columns, 4, 8)
+        # Afterwards row n holds bit n of each byte, and the wire wants bit 7 first.
+        word_bytes = self._words.view(np.uint8).reshape(longest, 8, 4)
+        self._stores = [
+            (word_bytes[:, 7 - bit, plane], self._rows[bit, plane, :longest])
+            for bit in range(8)
+            for plane in range(planes)
+        ]
 
     def __call__(self, wire: Bytes) -> Words:
         """The words for the lanes' bytes, given end to end. The next call overwrites them."""
         self._rows.fill(0)
+        data = np.ascontiguousarray(wire).data  # a memoryview is quicker to slice than an array
         for row, span in self._loads:
-            row[:] = wire[span]
+            row[:] = data[span]
         for upper, lower, moved, size, mask in self._swaps:
             np.right_shift(upper, size, moved)
             np.bitwise_xor(moved, lower, moved)
@@ -64,5 +70,6 @@ class Transposer:
             np.bitwise_xor(lower, moved, lower)
             np.left_shift(moved, size, moved)
             np.bitwise_xor(upper, moved, upper)
-        self._by_column[:] = self._by_time
-        return self._result
+        for target, source in self._stores:
+            target[...] = source
+        return self._words
