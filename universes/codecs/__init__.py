@@ -1,0 +1,1 @@
+"""Wire formats. A parser returns a packet or raises `Drop`, whatever the bytes."""
