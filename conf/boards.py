@@ -22,6 +22,13 @@ class Board:
     dpi: bool
     pio: bool
 
+    @property
+    def config_sections(self) -> tuple[str, ...]:
+        """The model filters of config.txt under which a line applies to this board."""
+        return {"pi-zero": ("pi0", "pi0w"), "pi-zero2": ("pi0", "pi0w", "pi02")}.get(
+            self.name, (self.name,)
+        )
+
 
 def _bus(number: int, mosi: int, pins: range, suffix: str = "") -> SpiBus:
     return SpiBus(number, mosi, frozenset(pins), f"dtoverlay=spi{number}-1cs{suffix}")

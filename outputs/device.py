@@ -4,6 +4,7 @@ A `Driver` turns strips into `Device` descriptions, on any machine. A `Device` o
 over real system calls or simulated ones. One worker thread owns each port.
 """
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -33,6 +34,16 @@ class Refusal(Exception):
         self.strip = strip
         self.key = key
 
+    @classmethod
+    def too_long(cls, strip: Strip, most_wire_bytes: int, limit: str) -> "Refusal":
+        pixels = sum(segment.wire_pixels for segment in strip.segments)
+        most = max(most_wire_bytes, 0) * pixels // strip.wire_bytes
+        message = (
+            f"{pixels} pixels are too many for {limit}, which holds {most}; "
+            "split the strip across pins"
+        )
+        return cls(strip, message, "pixels")
+
 
 class DeviceError(Exception):
     """A device cannot be opened or has failed. The message gives the cause and the remedy."""
@@ -46,6 +57,21 @@ class Lane:
     wire_bytes: int
     waveform: Waveform
     reset_us: float
+
+    @classmethod
+    def of(cls, strip: Strip, waveform: Waveform) -> "Lane":
+        reset_us = max(part.reset_us for part in strip.parts)
+        return cls(strip.gpio, strip.wire_bytes, waveform, reset_us)
+
+    @property
+    def data_ns(self) -> float:
+        """From the start of the first bit to the end of the last."""
+        return self.wire_bytes * 8 * self.waveform.bit_ns
+
+
+def sleep_until(monotonic_ns: int) -> None:
+    while (left_ns := monotonic_ns - time.monotonic_ns()) > 0:
+        time.sleep(left_ns / 1e9)
 
 
 class Port(Protocol):
@@ -91,7 +117,7 @@ class Device(ABC):
     @property
     @abstractmethod
     def wire_ns(self) -> int:
-        """How long one transmission takes, padding included."""
+        """From the start of a transmission to the time that `Port.send` returns for it."""
 
     @property
     def pins(self) -> frozenset[int]:

@@ -1,9 +1,14 @@
 """Reading the settings of the machine, and saying what to change. Nothing here writes."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
+
+from conf.boards import Board
+
+_MAX_INCLUDE_DEPTH = 3  # so that a config.txt that includes itself still ends
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,40 @@ class Host:
         if self.exists("/boot/config.txt") and not self.exists("/boot/firmware/config.txt"):
             return f"/boot/{name}"
         return f"/boot/firmware/{name}"
+
+    def boot_config(self, board: Board) -> dict[str, str] | None:
+        """The last value of each config.txt key that applies to a board; None if unreadable."""
+        name = self.boot_file("config.txt")
+        text = self.read(name)
+        if text is None:
+            return None
+        values, applies = {}, True
+        for line in self._config_lines(text, os.path.dirname(name)):
+            section = line.strip("[]").lower() if line.startswith("[") else None
+            if section is None and applies:
+                key, _, value = line.partition("=")
+                values[key.strip()] = value.strip()
+            elif section == "all" or section in board.config_sections:
+                applies = True
+            elif section and section.startswith(("pi", "cm", "none", "tryboot")):
+                applies = False
+        return values
+
+    def _config_lines(self, text: str, folder: str, depth: int = 0) -> Iterator[str]:
+        for raw in text.splitlines():
+            line = raw.partition("#")[0].strip()
+            if line.startswith("include ") and depth < _MAX_INCLUDE_DEPTH:
+                included = self.read(f"{folder}/{line.removeprefix('include ').strip()}")
+                yield from self._config_lines(included or "", folder, depth + 1)
+            elif line:
+                yield line
+
+    def has_module(self, module: str) -> bool | None:
+        """Whether a kernel module is loaded; None if that cannot be read."""
+        text = self.read("/proc/modules")
+        if text is None:
+            return None
+        return any(line.startswith(f"{module} ") for line in text.splitlines())
 
     def remedy(self, setting: BootSetting) -> str:
         where = self.boot_file(setting.file)

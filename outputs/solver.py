@@ -94,7 +94,7 @@ def clashes(parts: Sequence[Part]) -> list[str]:
 def _clash(name: str, windows: list[tuple[str, Window]]) -> list[str]:
     quick, low = min(windows, key=lambda named: named[1].max_ns)
     slow, high = max(windows, key=lambda named: named[1].min_ns)
-    if high.min_ns <= low.max_ns:
+    if high.min_ns <= low.max_ns or quick == slow:
         return []
     return [f"{name} is {low} ns for {quick} but {high} ns for {slow}"]
 

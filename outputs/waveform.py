@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from conf.parts import Timing, Window
 
 
@@ -33,6 +36,12 @@ class Waveform:
         margin = min(map(_inside_by, self.pulses_ns, timing))
         bit_margin = _inside_by(self.bit_ns, timing.bit)
         return margin if bit_margin >= 0 else min(margin, bit_margin)
+
+    def table(self) -> NDArray[np.uint8]:
+        """Row n is the byte n as packed symbols, most significant first: `symbols` bytes."""
+        bits = np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8, 1)
+        levels = np.arange(self.symbols) < np.where(bits, self.one_high, self.zero_high)
+        return np.packbits(levels.reshape(256, -1), axis=1)
 
 
 def _inside_by(length_ns: float, window: Window) -> float:
