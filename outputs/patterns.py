@@ -6,10 +6,9 @@ A colour is either off or at full, which no gamma changes. Pixels count in wire 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from conf.model import Segment, Strip
-from outputs.layout import COLOURS, Layout, white_mode
+from outputs.layout import COLOURS, Index, Layout, white_mode
 
 _PRIMARIES = {"red": "R", "green": "G", "blue": "B"}
 _WIRE_BYTES = {f"byte{offset + 1}": offset for offset in range(len(COLOURS))}
@@ -50,23 +49,24 @@ class Painter:
         self._layout = layout
         self._white = layout.per_pixel(list(map(_white, layout.segments)), np.bool_)
 
-    def lit_bytes(self, lane: int, pattern: Pattern, now_ns: int) -> NDArray[np.intp]:
+    def lit_bytes(self, lane: int, pattern: Pattern, now_ns: int) -> Index:
         """The device's wire bytes that a pattern turns on in one strip."""
         layout, name = self._layout, pattern.name
         pixels = layout.strip_pixels[lane]
-        places, white = layout.places[:, pixels], self._white[:, pixels]
-        if name in _PRIMARIES:
-            return places[COLOURS.index(_PRIMARIES[name])]
-        if name in _WIRE_BYTES:
-            return places[places == layout.pixel_starts[pixels] + _WIRE_BYTES[name]]
+        places, on = layout.places[:, pixels], self._white[:, pixels]
         numbers = np.arange(places.shape[1])
-        if name == "tenth":
-            white = white & (numbers % 10 == 9)
+        if name in _PRIMARIES:
+            on = np.array([colour == _PRIMARIES[name] for colour in COLOURS])
+        elif name in _WIRE_BYTES:
+            on = places == layout.pixel_starts[pixels] + _WIRE_BYTES[name]
+        elif name == "tenth":
+            on = on & (numbers % 10 == 9)
         elif name == "chase":
-            white = white & (numbers % _CHASE_SPACING == pattern.step(now_ns) % _CHASE_SPACING)
+            on = on & (numbers % _CHASE_SPACING == pattern.step(now_ns) % _CHASE_SPACING)
         elif name == "identify":
-            white = white & (pattern.step(now_ns) % 2 == 0)
-        return places[white]
+            on = on & (pattern.step(now_ns) % 2 == 0)
+        lit: Index = places[on].ravel()
+        return lit
 
 
 def _white(segment: Segment) -> list[bool]:

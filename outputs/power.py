@@ -121,16 +121,16 @@ class Supplies:
         with self._lock:
             own = {pin: self._draws[pin] for pin in wanted if pin in self._draws}
             for pin, draw in own.items():
-                draw.wanted, draw.frozen, draw.wake = wanted[pin], False, wake
+                draw.wanted, draw.wake = wanted[pin], wake
             shares = self._shares()
             spare = dict(self._budgets)
             for draw in self._draws.values():
                 spare[draw.supply] -= draw.lit(now_ns)
             for pin, draw in own.items():
                 lit = draw.lit(now_ns)
-                draw.granted = granted[pin] = min(
-                    draw.wanted * shares[draw.supply], lit + max(spare[draw.supply], 0)
-                )
+                # A device that keeps failing must not dim the others each time that it tries.
+                most = draw.peak if draw.frozen else lit + max(spare[draw.supply], 0)
+                draw.granted = granted[pin] = min(draw.wanted * shares[draw.supply], most)
                 draw.peak = max(draw.peak, draw.granted)
                 spare[draw.supply] -= max(draw.granted - lit, 0)
             self._wake_unsettled(shares)
@@ -140,12 +140,17 @@ class Supplies:
         """The frame last claimed for these pins replaces all before it at `latch_ns`."""
         with self._lock:
             for pin in pins:
-                if (draw := self._draws.get(pin)) and draw.peak > draw.granted:
+                if (draw := self._draws.get(pin)) is None:
+                    continue
+                if draw.peak > draw.granted:
                     draw.fading.append((draw.peak, latch_ns))
                     draw.peak = draw.granted
+                if draw.frozen:
+                    draw.frozen = False
+                    self._wake_unsettled(self._shares())
 
     def freeze(self, pins: Iterable[int]) -> None:
-        """These pins keep whatever they show, until their next claim."""
+        """These pins keep whatever they show, until a frame is sent."""
         with self._lock:
             for pin in pins:
                 if draw := self._draws.get(pin):

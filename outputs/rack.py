@@ -90,7 +90,7 @@ class Rack:
                 kept[name].load(pipeline, frames[name])
             else:
                 workers[name] = Worker(device, pipeline, frames[name], self._services)
-                if name in old:  # so that a reload which mends it is reported as a recovery
+                if name in old:  # a failed output has not recovered until it sends
                     workers[name].error = old[name].error
         self.workers = workers
         self._lanes = {

@@ -82,7 +82,7 @@ class Worker:
         self._predecessors: Sequence[Worker] = ()
         self._black_first = False
         self._taken = self._mail
-        self._painted = self._patterns
+        self._painted: Mapping[str, Pattern] = self._patterns
         self._sent_ns = self._repeat_ns = 0
         self._gap_end_ns = 0  # when the last frame has been latched
         self._ready_ns = 0  # when the port may be given the next one
@@ -176,6 +176,8 @@ class Worker:
                     f"{worker.device.name} is stuck and still holds the pins that "
                     f"{self.device.name} needs; restart pixelgate"
                 )
+            if worker.device.name == self.device.name and not self.failures:
+                self.error = worker.error  # so that the reports on one name stay in step
         self._predecessors = ()
         # What was last on these pins may have been timed for a part with a shorter reset.
         _sleep_until(monotonic_ns() + self.device.reset_ns)
@@ -214,9 +216,7 @@ class Worker:
         held: _Mail | None = None
         while self._handover is None:
             mail = self._mail
-            # A frame that waits for its time gives way only to one that is due no later.
-            # Otherwise a delay longer than the console's frame time would let none through.
-            if mail is not self._taken and (held is None or not _must_wait(held, mail)):
+            if mail is not self._taken and (held is None or _gives_way(held, mail)):
                 held = mail
             if held:
                 due_ns = held[3]
@@ -301,8 +301,12 @@ class Worker:
                 _sleep_until(monotonic_ns() + self.device.reset_ns)
 
 
-def _must_wait(held: _Mail, newer: _Mail) -> bool:
-    return newer[3] > max(held[3], monotonic_ns()) and held[3] > 0
+def _gives_way(held: _Mail, newer: _Mail) -> bool:
+    """A frame with a set time yields only to one that can go as soon.
+
+    Otherwise a delay longer than the console's frame time would let no frame through.
+    """
+    return not held[3] or newer[3] <= max(held[3], monotonic_ns())
 
 
 def _sleep_until(deadline_ns: int) -> None:
