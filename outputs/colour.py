@@ -23,11 +23,12 @@ from outputs.device import Bytes
 from outputs.layout import ABSENT, COLD, COLOURS, FULL, WHITE, Index, Layout, Levels, white_mode
 
 _WIDEN = 257  # 255 to 65535
+_ZERO = np.iinfo(np.intp).max  # is clipped to a frame's last byte, which is always 0
 
 
-def gather(values: NDArray[Any], positions: Index, out: NDArray[Any]) -> None:
-    # The default mode copies `out` in case a position is bad, and "clip" would misread ABSENT.
-    values.take(positions, out=out, mode="wrap")
+def _gather(values: NDArray[Any], positions: Index, out: NDArray[Any]) -> None:
+    # The default mode would work on a copy of `out`, in case a position is bad.
+    values.take(positions, out=out, mode="clip")
 
 
 class Colour:
@@ -45,20 +46,23 @@ class Colour:
                 return np.broadcast_to(table, layout.places.shape)[: self._white.rows].copy()
             return layout.in_wire_order(table, for_nulls)
 
-        self._coarse = arrange(_sources(layout, index, fine=False), ABSENT)
+        self._coarse = arrange(_sources(layout, index, fine=False), _ZERO)
         self._bytes = np.empty(self._coarse.shape, np.uint8)
         gammas = arrange(layout.per_pixel([segment.gamma for segment in segments]), 1)
         self._decode: Callable[[Bytes, Levels], None] = self._widen
         if deep:
-            self._fine = arrange(_sources(layout, index, fine=True), ABSENT)
+            self._fine = arrange(_sources(layout, index, fine=True), _ZERO)
             self._gammas = gammas if (gammas != 1).any() else None
             self._decode = self._decode_pairs
         elif (gammas != 1).any():
             distinct = np.unique([np.float32(1), *(np.float32(s.gamma) for s in segments)])
             curves = FULL * np.linspace(0, 1, FULL + 1) ** distinct[:, None]
             self._curves = curves.astype(np.float32).ravel()
-            self._curve_starts = np.searchsorted(distinct, gammas) * (FULL + 1)
-            self._entries = np.empty_like(self._curve_starts)
+            self._entries = np.searchsorted(distinct, gammas) * (FULL + 1)
+            # An entry's upper bytes choose the curve, so the level can be stored in its lowest.
+            size = self._entries.itemsize
+            lowest = 0 if np.little_endian else size - 1
+            self._low_bytes = self._entries.view(np.uint8)[..., lowest::size]
             self._decode = self._look_up
 
         self.gains: Levels = layout.in_wire_order(layout.per_pixel(list(map(_gains, segments))), 0)
@@ -69,11 +73,11 @@ class Colour:
 
     def copy(self, frame: Bytes, wire: Bytes) -> None:
         """The whole job where `passes_bytes` holds."""
-        gather(frame, self._coarse, wire)
+        _gather(frame, self._coarse, wire)
 
     def levels(self, frame: Bytes) -> Levels:
         """The result is overwritten by the next call."""
-        gather(frame, self._coarse, self._bytes)
+        _gather(frame, self._coarse, self._bytes)
         if self._white:
             self._decode(frame, self._white.colours)
             self._white.mix(self._levels)
@@ -86,14 +90,14 @@ class Colour:
         np.copyto(out, self._bytes)
 
     def _look_up(self, frame: Bytes, out: Levels) -> None:
-        np.add(self._curve_starts, self._bytes, out=self._entries)
-        gather(self._curves, self._entries, out)
+        np.copyto(self._low_bytes, self._bytes)
+        _gather(self._curves, self._entries, out)
 
     def _decode_pairs(self, frame: Bytes, out: Levels) -> None:
         """Gamma is computed here, since a table would take 256 KiB for each exponent."""
         np.copyto(out, self._bytes)
         out *= 256
-        gather(frame, self._fine, self._bytes)
+        _gather(frame, self._fine, self._bytes)
         out += self._bytes
         if self._gammas is None:
             out /= _WIDEN
@@ -120,6 +124,7 @@ class _White:
         pixels = layout.places.shape[1]
         self.colours = np.empty((self.rows, pixels), np.float32)
         self._least, self._moved = np.empty((2, pixels), np.float32)
+        self._full = np.full(pixels, FULL, np.float32)  # numpy is slower against a scalar
         # Nulls read any cell: their gain is 0.
         self._cells = layout.in_wire_order(np.arange(layout.places.size).reshape(-1, pixels), 0)
 
@@ -133,10 +138,11 @@ class _White:
             rgb -= np.multiply(self._least, self._subtracts, out=moved)
         if self._folds_cold is not None:
             white += np.multiply(colours[COLD], self._folds_cold, out=moved)
+            np.minimum(white, self._full, out=white)
         if self._folds_white is not None:
             rgb += np.multiply(white, self._folds_white, out=moved)
-        gather(colours, self._cells, out)
-        np.minimum(out, FULL, out=out)
+            np.minimum(rgb, self._full, out=rgb)
+        _gather(colours, self._cells, out)
 
 
 def _folds(segment: Segment, colour: str) -> bool:
@@ -153,7 +159,7 @@ def _sources(layout: Layout, index: Index, fine: bool) -> Index:
     widths = [console.width for console in formats]
     sizes = [segment.pixels * segment.format.width for segment in layout.segments]
     offsets = layout.per_pixel([_offsets(console, fine) for console in formats], np.intp)
-    return np.where(offsets == ABSENT, ABSENT, index[layout.starts(widths, sizes) + offsets])
+    return np.where(offsets == ABSENT, _ZERO, index[layout.starts(widths, sizes) + offsets])
 
 
 @cache

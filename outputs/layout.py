@@ -20,8 +20,7 @@ Levels = NDArray[np.float32]  # 0 to 255, not yet rounded: 24 bits of precision
 COLOURS = "RGBWC"
 WHITE, COLD = COLOURS.index("W"), COLOURS.index("C")
 FULL = 255
-# No such colour. As a position in a frame it is the last byte, which is always 0.
-ABSENT = -1
+ABSENT = -1  # no such colour
 
 
 class Layout:

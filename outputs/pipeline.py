@@ -19,8 +19,8 @@ from outputs.power import NEGLIGIBLE_AMPS, Meter, idle_amps
 # Given the drive current that each pin on a supply wants, says what each may have.
 Claim = Callable[[dict[int, float]], Mapping[int, float]]
 
-# More than single precision can add to a product, so that no byte is rounded past a limit.
-_SCALE_MARGIN = 1 - 2**-22
+# More than single precision can lose in a strip's sum, so that no byte ends up past a limit.
+_SCALE_MARGIN = 1 - 1e-5
 
 
 class Pipeline:
@@ -69,10 +69,10 @@ class Pipeline:
 
     def _limit(self, levels: NDArray[Any], wire: Bytes, claim: Claim) -> list[int]:
         """Scale all of a strip's levels alike, which keeps hue, and round them down."""
-        demands = self.meter.measure(wire)
+        demands = self.meter.of_wire(wire)
         if levels is not wire:
             # The bytes go out if they fit; if not, it is the levels that are scaled.
-            demands = list(map(max, demands, self.meter.measure(levels)))
+            demands = list(map(max, demands, self.meter.of_levels(levels)))
         strips = self.layout.strips
         allowed = list(map(min, demands, self._ceilings))
         if self.supplied_pins:

@@ -8,6 +8,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -35,24 +36,30 @@ class Meter:
     """The drive current of each strip of a device."""
 
     def __init__(self, layout: Layout) -> None:
-        self._lanes = layout.strip_bytes
-        self._starts = np.array([lane.start for lane in self._lanes])
-        self._amps_per_level = np.repeat(
-            [segment.part.channel_ma / 1000 / FULL for segment in layout.segments],
-            [segment.wire_bytes for segment in layout.segments],
-        )
-        self._amps = np.empty(layout.wire_bytes)
+        # A run is the neighbouring segments of one strip that draw alike.
+        runs = [
+            (lane, channel_ma, sum(segment.wire_bytes for segment in run))
+            for lane, strip in enumerate(layout.strips)
+            for channel_ma, run in groupby(strip.segments, lambda s: s.part.channel_ma)
+        ]
+        self._run_lanes, channel_ma, sizes = map(np.array, zip(*runs, strict=True))
+        self._run_starts = np.cumsum(sizes) - sizes
+        self._amps_per_level = channel_ma / 1000 / FULL
+        self._widened = np.empty(layout.wire_bytes, np.uint32)
 
-    def measure(self, levels: NDArray[Any]) -> list[float]:
+    def of_wire(self, wire: Bytes) -> list[float]:
         """Only for the thread that renders."""
-        np.multiply(levels, self._amps_per_level, out=self._amps)
-        amps: list[float] = np.add.reduceat(self._amps, self._starts).tolist()
+        np.copyto(self._widened, wire)
+        return self.of_levels(self._widened)
+
+    def of_levels(self, levels: NDArray[Any]) -> list[float]:
+        sums = np.add.reduceat(levels, self._run_starts, dtype=levels.dtype)
+        amps: list[float] = np.bincount(self._run_lanes, sums * self._amps_per_level).tolist()
         return amps
 
-    def measure_lane(self, lane: int, wire: Bytes) -> float:
+    def of_lane(self, lane: int, wire: Bytes) -> float:
         """For any thread."""
-        where = self._lanes[lane]
-        return float((wire[where] * self._amps_per_level[where]).sum())
+        return self.of_levels(wire.astype(np.uint32))[lane]
 
 
 @dataclass

@@ -141,7 +141,7 @@ class Rack:
         """What a strip draws by its datasheet, for the frame last sent."""
         worker, lane = self._lanes[name]
         pipeline = worker.pipeline
-        return pipeline.idle_amps[lane] + pipeline.meter.measure_lane(lane, worker.shown.copy())
+        return pipeline.idle_amps[lane] + pipeline.meter.of_lane(lane, worker.shown)
 
     def supply_amps(self, name: str) -> float:
         return math.fsum(
@@ -171,7 +171,7 @@ class Rack:
     def _drive_amps_on(self, gpio: int) -> float:
         for worker, lane in self._lanes.values():
             if worker.device.lanes[lane].gpio == gpio:
-                return worker.pipeline.meter.measure_lane(lane, worker.shown)
+                return worker.pipeline.meter.of_lane(lane, worker.shown)
         return 0.0
 
     def _share_patterns(self) -> None:

@@ -8,7 +8,6 @@ The public methods never block, except `wait_open` and `join`. One thread at a t
 import contextlib
 import os
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from time import monotonic_ns
 
 import numpy as np
 
-from outputs.device import Device, DeviceError, Port, Tap
+from outputs.device import Device, DeviceError, Port, Tap, sleep_until
 from outputs.patterns import Pattern
 from outputs.pipeline import Pipeline
 from outputs.power import Supplies
@@ -29,6 +28,7 @@ REPEAT_NS = 800_000_000
 # How soon a frame is repeated for a new share of a supply. A console at 20 fps or more sends a
 # new frame first, so none of its frames has to wait for a repeat to leave the wire.
 RESCALE_NS = 55_000_000
+CLEARANCE_NS = 50_000_000  # between a repeat and a frame with a set time, for a late wake-up
 FIRST_RETRY_NS = 50_000_000
 LAST_RETRY_NS = 500_000_000
 HANDOVER_NS = 2_000_000_000  # for the device's last user to close it
@@ -82,6 +82,8 @@ class Worker:
         self._predecessors: Sequence[Worker] = ()
         self._black_first = False
         self._taken = self._mail
+        self._held: _Mail | None = None  # the next to be taken
+        self._clearance_ns = device.period_ns + CLEARANCE_NS
         self._painted: Mapping[str, Pattern] = self._patterns
         self._sent_ns = self._repeat_ns = 0
         self._gap_end_ns = 0  # when the last frame has been latched
@@ -180,7 +182,7 @@ class Worker:
                 self.error = worker.error  # so that the reports on one name stay in step
         self._predecessors = ()
         # What was last on these pins may have been timed for a part with a shorter reset.
-        _sleep_until(monotonic_ns() + self.device.reset_ns)
+        _wait_out(monotonic_ns() + self.device.reset_ns)
         services = self._services
         self._port = self.device.simulate(services.tap) if services.simulate else self.device.open()
         # Only now is the line known to be low.
@@ -213,30 +215,34 @@ class Worker:
 
     def _wait_for_turn(self) -> bool:
         """Wait until `_taken` is to be sent. False if the worker is to leave instead."""
-        held: _Mail | None = None
         while self._handover is None:
-            mail = self._mail
+            mail, held = self._mail, self._held
             if mail is not self._taken and (held is None or _gives_way(held, mail)):
-                held = mail
-            if held:
-                due_ns = held[3]
-            elif self._patterns is not self._painted:
-                due_ns = 0
-            elif self._rescale:
-                due_ns = min(self._repeat_ns, self._sent_ns + RESCALE_NS)
-            else:
-                due_ns = self._repeat_ns
+                self._held = held = mail
             self._beat_ns = now_ns = monotonic_ns()
+            due_ns = self._next_repeat_ns()
+            # A repeat goes ahead of a waiting frame only if it will be off the wire in time.
+            if held and max(due_ns, now_ns) < held[3] - self._clearance_ns:
+                held = None
+            elif held:
+                due_ns = held[3]
             if now_ns < due_ns:
                 self._doze(due_ns)
             elif now_ns < self._ready_ns:
-                _sleep_until(self._ready_ns)
+                _wait_out(self._ready_ns)
             else:
                 if held:
                     self.skipped += max(held[0] - self._taken[0] - 1, 0)
-                    self._taken = held
+                    self._taken, self._held = held, None
                 return True
         return False
+
+    def _next_repeat_ns(self) -> int:
+        if self._patterns is not self._painted:
+            return 0
+        if self._rescale:
+            return min(self._repeat_ns, self._sent_ns + RESCALE_NS)
+        return self._repeat_ns
 
     def _doze(self, until_ns: int) -> None:
         """Sleep until then, or until the bell rings."""
@@ -245,7 +251,7 @@ class Worker:
 
     def _transmit(self, port: Port) -> None:
         device = self.device
-        _sleep_until(self._ready_ns)
+        _wait_out(self._ready_ns)
         self._sent_ns = monotonic_ns()
         try:
             self._gap_end_ns = port.send(self._wire) + device.reset_ns
@@ -294,11 +300,11 @@ class Worker:
     def _close(self) -> None:
         if port := self._port:
             self._port = None
-            _sleep_until(self._gap_end_ns)
+            _wait_out(self._gap_end_ns)
             with contextlib.suppress(Exception):  # the next open will say if it matters
                 port.close()
             if self.device.scans_out:  # it went on repeating its frame until now
-                _sleep_until(monotonic_ns() + self.device.reset_ns)
+                _wait_out(monotonic_ns() + self.device.reset_ns)
 
 
 def _gives_way(held: _Mail, newer: _Mail) -> bool:
@@ -309,10 +315,10 @@ def _gives_way(held: _Mail, newer: _Mail) -> bool:
     return not held[3] or newer[3] <= max(held[3], monotonic_ns())
 
 
-def _sleep_until(deadline_ns: int) -> None:
-    while (left_ns := deadline_ns - monotonic_ns()) > 0:
-        if left_ns > SPIN_NS:
-            time.sleep((left_ns - SPIN_NS) / 1e9)
+def _wait_out(deadline_ns: int) -> None:
+    sleep_until(deadline_ns - SPIN_NS)
+    while monotonic_ns() < deadline_ns:
+        pass
 
 
 def _ask_for_real_time() -> None:

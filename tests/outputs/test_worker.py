@@ -119,10 +119,10 @@ def test_a_delay_longer_than_the_frame_time_still_lets_frames_through(rig):
     wait_for(shown)
 
 
-def test_a_frame_for_now_replaces_one_that_waits(rig):
+def test_a_frame_that_waits_long_stops_neither_the_repeats_nor_a_frame_for_now(rig):
     rig.start(a=strip(1))
     rig.submit("a", grey(1), not_before_ns=time.monotonic_ns() + 60_000 * MS)
-    time.sleep(0.02)
+    wait_for(lambda: rig.wires("a").count(bytes(3)) > 1)
     rig.submit("a", grey(2))
     rig.wait_to_show("a", grey(2))
 
