@@ -1,0 +1,74 @@
+"""The ways in which one pixel clock can draw a bit for some parts, with its jitter counted."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from conf.parts import Part, Timing, Window
+from outputs.drivers.dpi.clocks import Clock
+from outputs.waveform import common_timing
+
+_LONGEST_BIT = 256  # pixels: 40 us at the slowest clock. It bounds the search.
+
+
+class Shape(NamedTuple):
+    """A bit, in pixels: its length, and how long a 0 and a 1 stay high."""
+
+    pixels: int
+    zero_high: int
+    one_high: int
+
+
+class Option(NamedTuple):
+    shape: Shape
+    preferred: bool  # it meets the parts' preferred windows, if they have any
+    margin_ns: float
+
+
+def margin_ns(clock: Clock, shape: Shape, timing: Timing) -> float:
+    """How near the worst pulse can come to its window's edge; negative if it can be outside."""
+    return min(
+        _level_margin_ns(clock, shape.pixels, shape.zero_high, timing.t0h, timing.t0l),
+        _level_margin_ns(clock, shape.pixels, shape.one_high, timing.t1h, timing.t1l),
+    )
+
+
+def options(clock: Clock, parts: Sequence[Part]) -> list[Option]:
+    """The best legal shape of each bit length, up to twice the least that the windows allow."""
+    required = common_timing(part.timing for part in parts)
+    preferred = common_timing([required, *(part.preferred for part in parts if part.preferred)])
+    least_ns = max(
+        required.bit.min_ns,
+        required.t0h.min_ns + required.t0l.min_ns,
+        required.t1h.min_ns + required.t1l.min_ns,
+    )
+    least = max(int(least_ns / clock.pixel_ns), 3)
+    found = []
+    for pixels in range(least, min(2 * least, _LONGEST_BIT) + 1):
+        best = _widest(clock, pixels, preferred)
+        if shape := best or _widest(clock, pixels, required):
+            found.append(Option(shape, best is not None, margin_ns(clock, shape, required)))
+    return found
+
+
+def _widest(clock: Clock, pixels: int, timing: Timing) -> Shape | None:
+    if _inside_by(clock, pixels, timing.bit) < 0:
+        return None
+    zero_high = max(
+        range(1, pixels - 1),
+        key=lambda high: _level_margin_ns(clock, pixels, high, timing.t0h, timing.t0l),
+    )
+    one_high = max(
+        range(zero_high + 1, pixels),
+        key=lambda high: _level_margin_ns(clock, pixels, high, timing.t1h, timing.t1l),
+    )
+    shape = Shape(pixels, zero_high, one_high)
+    return shape if margin_ns(clock, shape, timing) >= 0 else None
+
+
+def _level_margin_ns(clock: Clock, pixels: int, high: int, up: Window, down: Window) -> float:
+    return min(_inside_by(clock, high, up), _inside_by(clock, pixels - high, down))
+
+
+def _inside_by(clock: Clock, pixels: int, window: Window) -> float:
+    shortest_ns, longest_ns = clock.extremes_ns(pixels)
+    return min(shortest_ns - window.min_ns, window.max_ns - longest_ns)

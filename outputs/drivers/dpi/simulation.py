@@ -1,0 +1,154 @@
+"""A Pi's display and GPIO chip, behind the driver's system calls.
+
+It knows only what the driver tells it through them. It refreshes at the rate of the mode that
+was set, and gives a tap what that mode makes of each flipped picture, on each pin that has been
+switched to the display.
+"""
+
+import ctypes
+import errno
+import fnmatch
+import itertools
+import mmap
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from conf.boards import DPI_PINS, Board
+from outputs.device import Tap
+from outputs.drivers.dpi import uapi
+from outputs.drivers.dpi.chips import CHIPS
+from outputs.drivers.dpi.clocks import real_clock
+from outputs.drivers.dpi.system import System
+from outputs.drivers.transpose import Words
+
+_CRTC, _ENCODER, _CONNECTOR = 61, 62, 63
+
+
+def refuse(code: int) -> OSError:
+    return OSError(code, os.strerror(code))
+
+
+class SimulatedSystem(System):
+    """A tap gets one symbol for every `symbol` pixels, provided that they never differ."""
+
+    def __init__(self, board: Board, tap: Tap | None, symbol: int = 1) -> None:
+        self._board, self._tap, self._symbol = board, tap, symbol
+        self._chip = CHIPS[board.name]
+        self._ids = itertools.count(100)
+        self._registers = mmap.mmap(-1, mmap.PAGESIZE)
+        self._memory: dict[int, mmap.mmap] = {}  # by handle, which is also the offset to map
+        self._frames: dict[int, Words] = {}
+        self._mode = uapi.drm_mode_modeinfo()
+        self._pixel_ns = self._period_ns = self._blank_ns = 0.0
+        self._epoch_ns = 0
+        self._flip_ns: int | None = None  # the first pixel of a flip that has not been reported
+        self._handlers: dict[int, Callable[[Any], None]] = {
+            uapi.DRM_IOCTL_SET_MASTER: lambda _: None,
+            uapi.DRM_IOCTL_DROP_MASTER: lambda _: None,
+            uapi.DRM_IOCTL_MODE_GETRESOURCES: self._get_resources,
+            uapi.DRM_IOCTL_MODE_GETCONNECTOR: self._get_connector,
+            uapi.DRM_IOCTL_MODE_GETENCODER: lambda encoder: setattr(encoder, "possible_crtcs", 1),
+            uapi.DRM_IOCTL_MODE_CREATE_DUMB: self._create_dumb,
+            uapi.DRM_IOCTL_MODE_MAP_DUMB: lambda place: setattr(place, "offset", place.handle),
+            uapi.DRM_IOCTL_MODE_ADDFB2: self._add_frame,
+            uapi.DRM_IOCTL_MODE_SETCRTC: self._set_crtc,
+            uapi.DRM_IOCTL_MODE_PAGE_FLIP: self._flip,
+            uapi.GPIO_GET_CHIPINFO_IOCTL: lambda info: setattr(info, "label", self._chip.label),
+            uapi.GPIO_V2_GET_LINE_IOCTL: lambda request: setattr(request, "fd", next(self._ids)),
+        }
+
+    def nodes(self, pattern: str) -> list[str]:
+        return fnmatch.filter(["/dev/dri/card0", "/dev/gpiochip0"], pattern)
+
+    def open(self, node: str) -> int:
+        return next(self._ids)
+
+    def ioctl(self, fd: int, request: int, argument: ctypes.Structure | None = None) -> None:
+        self._handlers[request](argument)
+
+    def map(self, fd: int, size: int, offset: int = 0) -> mmap.mmap:
+        return self._memory[offset] if offset else self._registers
+
+    def read(self, fd: int, size: int, timeout_s: float) -> bytes:
+        if self._flip_ns is None:
+            time.sleep(timeout_s)
+            return b""
+        if (left_ns := self._flip_ns - self._blank_ns - time.monotonic_ns()) > 0:
+            time.sleep(left_ns / 1e9)
+        seconds, microseconds = divmod(self._flip_ns // 1000, 1_000_000)
+        self._flip_ns = None
+        header = uapi.DRM_EVENT_FLIP_COMPLETE, size
+        return bytes(uapi.drm_event_vblank(header, 0, seconds, microseconds))
+
+    def close(self, fd: int) -> None:
+        """There is nothing to release."""
+
+    def connected_pins(self) -> list[int]:
+        registers = memoryview(self._registers).cast("I")
+        fields = ((gpio, *self._chip.field(gpio)) for gpio in DPI_PINS)
+        return [
+            gpio
+            for gpio, index, shift in fields
+            if registers[index] >> shift & self._chip.mask == self._chip.dpi
+        ]
+
+    def _get_resources(self, resources: uapi.drm_mode_card_res) -> None:
+        ctypes.c_uint32.from_address(resources.crtc_id_ptr).value = _CRTC
+        ctypes.c_uint32.from_address(resources.connector_id_ptr).value = _CONNECTOR
+        resources.count_crtcs = resources.count_connectors = 1
+
+    def _get_connector(self, connector: uapi.drm_mode_get_connector) -> None:
+        connector.connector_type = uapi.DRM_MODE_CONNECTOR_DPI
+        if connector.count_encoders:
+            ctypes.c_uint32.from_address(connector.encoders_ptr).value = _ENCODER
+
+    def _create_dumb(self, dumb: uapi.drm_mode_create_dumb) -> None:
+        dumb.handle = next(self._ids)
+        dumb.pitch = dumb.width * dumb.bpp // 8
+        dumb.size = dumb.pitch * dumb.height
+        self._memory[dumb.handle] = mmap.mmap(-1, dumb.size)
+
+    def _add_frame(self, frame: uapi.drm_mode_fb_cmd2) -> None:
+        frame.fb_id = next(self._ids)
+        self._frames[frame.fb_id] = np.ndarray(
+            (frame.height, frame.width),
+            np.uint32,
+            self._memory[frame.handles[0]],
+            strides=(frame.pitches[0], 4),
+        )
+
+    def _set_crtc(self, crtc: uapi.drm_mode_crtc) -> None:
+        self._mode = mode = crtc.mode
+        if crtc.mode_valid:
+            self._pixel_ns = real_clock(self._board, mode.clock).pixel_ns
+            self._period_ns = mode.vtotal * mode.htotal * self._pixel_ns
+            self._blank_ns = (mode.vtotal - mode.vdisplay) * mode.htotal * self._pixel_ns
+            self._epoch_ns = time.monotonic_ns()
+
+    def _flip(self, flip: uapi.drm_mode_crtc_page_flip) -> None:
+        if self._flip_ns is not None:
+            raise refuse(errno.EBUSY)
+        # The next picture is chosen as the blanking before it starts.
+        settled = (time.monotonic_ns() + self._blank_ns - self._epoch_ns) // self._period_ns
+        self._flip_ns = self._epoch_ns + round((settled + 1) * self._period_ns)
+        if self._tap:
+            self._scan_out(self._frames[flip.fb_id], self._flip_ns, self._tap)
+
+    def _scan_out(self, frame: Words, start_ns: int, tap: Tap) -> None:
+        """Each row is followed by its blanking. The blank rows are the low time between taps."""
+        mode = self._mode
+        lines = np.zeros((mode.vdisplay, mode.htotal), "<u4")
+        lines[:, : mode.hdisplay] = frame[: mode.vdisplay, : mode.hdisplay]
+        pixels, step = lines.reshape(-1), self._symbol
+        if not all(np.array_equal(pixels[::step], pixels[n::step]) for n in range(1, step)):
+            step = 1
+        planes = np.ascontiguousarray(pixels.view(np.uint8).reshape(-1, 4)[::step, :3].T)
+        for gpio in self.connected_pins():
+            plane, bit = divmod(gpio - DPI_PINS.start, 8)
+            levels = np.packbits(planes[plane] & 1 << bit)
+            if levels.any():
+                tap(gpio, start_ns, step * self._pixel_ns, levels.tobytes())
