@@ -1,0 +1,213 @@
+import ctypes
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from conf.boards import BOARDS
+from conf.parts import PARTS
+from outputs.device import DeviceError
+from outputs.drivers import ws281x_library
+from outputs.planner import inspect, plan
+from tests.outputs.serial.rig import (
+    build_shim,
+    device_for,
+    host_with,
+    json_lines,
+    noise,
+    run_over,
+    send_for_real,
+    transmit,
+)
+from tests.support.decoder import decode, decode_record
+from tests.support.needs import need_module
+from tests.support.patches import patch, segment, strip
+
+# Revision code, where the peripherals are, and the crystal.
+PIS = {"pi3": (0xA02082, 0x3F000000, 19.2e6), "pi4": (0xC03111, 0xFE000000, 54e6)}
+READY = {"/dev/mem": "", "/dev/vcio": "", "/proc/modules": "vc4 1 0\n"}
+
+
+@pytest.fixture(scope="module")
+def shim(tmp_path_factory):
+    need_module("_rpi_ws281x", "pip install 'pixelgate[pwm]'")
+    return build_shim("pi_shim", tmp_path_factory.mktemp("shim"))
+
+
+@pytest.fixture
+def on_pi(shim, tmp_path):
+    """Calls a function in a process where the real library finds a Pi."""
+
+    def run(function, *arguments, board="pi4", revision=None):
+        known, peripherals, _ = PIS[board]
+        (tmp_path / "cpuinfo").write_text(f"Revision\t: {revision or known:x}\n")
+        (tmp_path / "linux,revision").write_bytes((revision or known).to_bytes(4, "big"))
+        (tmp_path / "vcio").touch()
+        with (tmp_path / "mem").open("wb") as memory:
+            memory.truncate(1 << 32)
+        environment = {"FAKE_PI": str(tmp_path), "PERIPHERALS": hex(peripherals)}
+        return run_over(shim, function, *arguments, **environment)
+
+    return run
+
+
+@pytest.fixture
+def not_installed(monkeypatch):
+    monkeypatch.setitem(sys.modules, "_rpi_ws281x", None)
+
+
+def pin_levels(transfer, device, gpio):
+    words = np.frombuffer(bytes.fromhex(transfer["words"]), ">u4")
+    return words.tobytes() if device.driver == "pcm" else words[gpio in (13, 19) :: 2].tobytes()
+
+
+def faults(tmp_path, files, gpio=18):
+    found = inspect([device_for(strip(gpio=gpio))], host_with(tmp_path, files))
+    return [f for f in found if f.level != "ok" and "rpi-ws281x" not in f.message]
+
+
+@pytest.mark.parametrize("board", PIS)
+def test_the_real_library_sends_what_the_simulation_does(on_pi, tmp_path, board):
+    layouts = [{18: 8}, {13: 5}, {21: 7}, {21: 1}, {12: 3, 19: 30}, {18: 1024, 13: 1023}]
+    jobs = []
+    for part in PARTS:
+        for layout in layouts if part == "brightek-0505" else layouts[1:3]:
+            driver = "pcm" if 21 in layout else "pwm"
+            strips = [strip(n, gpio, part=part, driver=driver) for gpio, n in layout.items()]
+            for device in plan(patch(*strips, board=board))[0]:
+                jobs.append((part, device, [noise(device, seed) for seed in range(2)]))
+    assert len(jobs) == 16
+    assert on_pi(send_for_real, [job[1:] for job in jobs], board=board) is None
+
+    # Frames went back to back, so a buffer overwritten during DMA would show here too.
+    transfers = iter(json_lines(tmp_path / "dma"))
+    for part, device, frames in jobs:
+        simulated, _ = transmit(device, frames)
+        for index, frame in enumerate(frames):
+            transfer, wire = next(transfers), b""
+            assert transfer["channel"] == {"pwm": 10, "pcm": 9}[device.driver]
+            symbol_ns = transfer["divider"] * 1e9 / PIS[board][2]
+            for lane in device.lanes:
+                levels, record = (
+                    pin_levels(transfer, device, lane.gpio),
+                    simulated[lane.gpio][index],
+                )
+                assert levels.hex() == record["symbols"]
+                assert symbol_ns == pytest.approx(record["symbol_ns"])
+                wire += decode(levels, symbol_ns, part)
+            assert wire == frame.tobytes()
+    assert not (tmp_path / "paused").exists(), "the library slept out a pause of its own"
+
+
+def test_the_longest_strip_accepted_fits_the_dma_length_register(on_pi, tmp_path):
+    devices = [device_for(strip(3637, 18)), device_for(strip(7277, 21))]
+    assert on_pi(send_for_real, [(device, [noise(device)]) for device in devices]) is None
+    lengths = [len(transfer["words"]) // 2 for transfer in json_lines(tmp_path / "dma")]
+    assert [65_400 < length <= 65_535 for length in lengths] == [True, True]
+
+
+def release_dma_from_another_thread(device, folder):
+    (folder / "hold").touch()
+    sender = threading.Thread(target=send_for_real, args=([(device, [noise(device)] * 2)],))
+    sender.start()
+    while not (folder / "waiting").exists():
+        time.sleep(0.001)
+    (folder / "hold").unlink()
+    sender.join()
+
+
+def test_python_runs_on_while_the_library_waits_for_dma(on_pi, tmp_path):
+    on_pi(release_dma_from_another_thread, device_for(strip(gpio=18)), tmp_path)
+    assert len(json_lines(tmp_path / "dma")) == 2
+
+
+def test_an_unknown_revision_offers_spi_and_the_process_ends_cleanly(on_pi):
+    device = device_for(strip(gpio=18))
+    message = on_pi(send_for_real, [(device, [])], revision=0xC0311F)
+    assert "does not know this Pi's revision code" in message
+    assert "GPIO 10" in message
+
+
+def test_our_structures_have_the_layout_that_the_library_was_compiled_with():
+    need_module("_rpi_ws281x", "pip install 'pixelgate[pwm]'")
+    import _rpi_ws281x as swig
+
+    theirs = swig.new_ws2811_t()
+    ours = ws281x_library.Instance.from_address(int(theirs))
+    for value, field in enumerate(["render_wait_time", "freq", "dmanum"], 1):
+        setattr(ours, field, value)
+        assert getattr(swig, f"ws2811_t_{field}_get")(theirs) == value
+    channel = swig.ws2811_channel_get(theirs, 1)
+    assert int(channel) == ctypes.addressof(ours.channel[1])
+    for value, field in enumerate(["gpionum", "invert", "count", "strip_type", "brightness"], 4):
+        setattr(ours.channel[1], field, value)
+        assert getattr(swig, f"ws2811_channel_t_{field}_get")(channel) == value
+    swig.delete_ws2811_t(theirs)
+
+
+def test_a_length_of_neither_three_nor_four_bytes_a_pixel_ends_in_zeros():
+    device = device_for(strip(gpio=18, segments=[segment(1), segment(1, order="GRBW")]))
+    frame = noise(device)
+    records, _ = transmit(device, [frame])
+    assert decode_record(records[18][0], "brightek-4017") == frame.tobytes() + b"\0"
+
+
+def test_closing_waits_until_the_last_frame_has_left_the_pin():
+    device = device_for(strip(300, 18))
+    port = device.simulate(None)
+    last_bit_ns = port.send(noise(device))
+    port.close()
+    assert time.monotonic_ns() >= last_bit_ns
+    port.close()
+
+
+def test_rgb_pixels_take_24_bits_of_the_wires_time():
+    device = device_for(*(strip(1024, gpio, part="brightek-0505") for gpio in (18, 13)))
+    assert device.driver == "pwm"
+    assert 32 < device.max_fps < 1e9 / (1024 * 24 * device.lanes[0].waveform.bit_ns + 200_000)
+
+
+def test_without_the_library_a_patch_is_planned_and_simulated(not_installed):
+    device = device_for(strip(gpio=18))
+    records, _ = transmit(device, [noise(device)])
+    assert decode_record(records[18][0], "brightek-4017") == noise(device).tobytes()
+
+
+def test_without_the_library_a_real_run_says_how_to_install_it(not_installed, tmp_path):
+    device = device_for(strip(gpio=18))
+    (fault,) = [f for f in inspect([device], host_with(tmp_path, READY)) if f.level != "ok"]
+    assert fault.level == "error"
+    assert "[pwm]" in fault.fix
+    with pytest.raises(DeviceError, match=r"not installed.*\[pwm\]"):
+        device.open()
+
+
+def test_on_board_audio_is_an_error_for_pwm_only(tmp_path):
+    assert faults(tmp_path, READY) == []
+    audio = READY | {"/proc/modules": "vc4 1 0\nsnd_bcm2835 24576 0\n"}
+    (fault,) = faults(tmp_path, audio)
+    assert fault.level == "error"
+    assert "`blacklist snd_bcm2835` to /etc/modprobe.d/pixelgate.conf" in fault.fix
+    assert faults(tmp_path, audio, gpio=21) == []
+    no_jack = {"/sys/module/snd_bcm2835/parameters/enable_headphones": "N\n"}
+    assert faults(tmp_path, audio | no_jack) == []
+
+
+def test_i2s_sound_is_a_warning_for_pcm(tmp_path):
+    (fault,) = faults(tmp_path, READY | {"/proc/modules": "snd_soc_bcm2835_i2s 1 0\n"}, gpio=21)
+    assert fault.level == "warning"
+    assert "`dtparam=i2s=off`" in fault.fix
+
+
+def test_a_container_without_the_nodes_is_told_to_pass_them(tmp_path):
+    found = faults(tmp_path, {})
+    assert [fault.level for fault in found] == ["error", "error", "warning"]
+    assert "pass /dev/mem and /dev/vcio" in found[0].fix
+
+
+def test_a_pi_5_has_neither_driver():
+    assert BOARDS["pi5"].crystal_hz is None
+    _, (problem,) = plan(patch(strip(gpio=18, driver="pwm"), board="pi5"))
+    assert "the `pwm` driver does not run on a Pi 5" in problem.message
