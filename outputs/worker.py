@@ -6,6 +6,7 @@ The public methods never block, except `wait_open` and `join`. One thread at a t
 """
 
 import contextlib
+import ctypes
 import os
 import threading
 from collections import deque
@@ -37,6 +38,7 @@ STUCK_NS = 5_000_000_000
 SPIN_NS = 150_000
 FPS_WINDOW_NS = 2_000_000_000
 REAL_TIME_PRIORITY = 10  # above every ordinary process, below the kernel's interrupt threads at 50
+_PR_SET_TIMERSLACK = 29  # linux/prctl.h
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,7 @@ class Worker:
             self._ring()
 
     def _run(self) -> None:
+        _ask_for_prompt_wake_ups()
         if not self._services.simulate:
             _ask_for_real_time()
         retry_ns = FIRST_RETRY_NS
@@ -192,6 +195,7 @@ class Worker:
 
     def _serve(self, port: Port) -> None:
         if self._black_first:
+            _wait_out(self._ready_ns)
             self._transmit(port)
             self._black_first = False
             if any(self._taken[2]) or self._patterns:
@@ -251,7 +255,6 @@ class Worker:
 
     def _transmit(self, port: Port) -> None:
         device = self.device
-        _wait_out(self._ready_ns)
         self._sent_ns = monotonic_ns()
         try:
             self._gap_end_ns = port.send(self._wire) + device.reset_ns
@@ -278,6 +281,7 @@ class Worker:
             self._wire[where][handover.get(lane.gpio, 0) :] = 0
         gone = {lane.gpio: 0.0 for lane in lanes if lane.gpio not in handover}
         self._claim(gone)
+        _wait_out(self._ready_ns)
         self._transmit(port)
         self._services.supplies.sent(gone, self._gap_end_ns)
 
@@ -319,6 +323,12 @@ def _wait_out(deadline_ns: int) -> None:
     sleep_until(deadline_ns - SPIN_NS)
     while monotonic_ns() < deadline_ns:
         pass
+
+
+def _ask_for_prompt_wake_ups() -> None:
+    """Linux lets each sleep of an ordinary thread run 50 us over, unless told otherwise."""
+    if prctl := getattr(ctypes.CDLL(None), "prctl", None):
+        prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(1))
 
 
 def _ask_for_real_time() -> None:

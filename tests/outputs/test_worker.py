@@ -4,10 +4,12 @@ import contextlib
 import os
 import threading
 import time
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
 
+from conf.parts import PARTS
 from outputs import worker as worker_module
 from outputs.device import DeviceError
 from tests.outputs.rig import FakeDisplay, Rig, frame, rig_fixture, wait_for  # noqa: F401
@@ -90,6 +92,13 @@ def test_a_flood_never_shortens_the_reset_gap_even_across_failures_and_reloads(r
     assert len(rig.log) > 200
     assert min(gaps_ns(rig.log)) >= 280_000
     assert rig.rack.workers["a"].fps > 0
+
+
+def test_the_line_is_held_low_for_a_reset_between_opening_and_the_first_frame(rig):
+    rig.start(a=strip(1, part=replace(PARTS["ws2815"], reset_us=50_000)))
+    rig.rack.stop()
+    assert rig.log[0].start_ns - rig.times("a", "open")[0] >= 50 * MS
+    assert min(gaps_ns(rig.log)) >= 50 * MS
 
 
 def test_a_display_is_given_the_next_frame_early_but_is_not_closed_early(rig):
