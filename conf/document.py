@@ -5,6 +5,7 @@ The tree is built from the parser's events, so that every limit stops the work w
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ MAX_DEPTH = 20  # a patch needs 6
 MAX_NODES = 100_000  # keys and values, with every alias written out
 MAX_SCALAR = 2000  # characters
 
-_CORE_TAGS = {f"tag:yaml.org,2002:{name}" for name in "str int float bool null seq map".split()}
+_CORE_TAGS = re.compile("tag:yaml.org,2002:(str|int|float|bool|null|seq|map)")
 _SEPARATORS = re.compile(r"[\s_-]+")
 _CURLY_QUOTED = re.compile("[\u201c\u201e\u2018\u201a]([^\u201c\u201d]*)[\u201d\u201c\u2019\u2018]")
 
@@ -40,7 +41,7 @@ class Entry(NamedTuple):
 
 def fold(key: str) -> str:
     """One spelling for `max_amps`, `Max Amps` and `MAX-AMPS`."""
-    return _SEPARATORS.sub("_", key.strip().casefold())
+    return _SEPARATORS.sub("_", unicodedata.normalize("NFKC", key).strip().casefold())
 
 
 def compose(text: str, report: Report) -> Node | None:
@@ -85,7 +86,7 @@ class _Composer:
             return self._alias(event.anchor)
         if depth > MAX_DEPTH:
             raise Refusal(line, f"nested more than {MAX_DEPTH} deep; check brackets and indents")
-        if event.tag is not None and str(event.tag) not in _CORE_TAGS:
+        if event.tag is not None and not _CORE_TAGS.fullmatch(str(event.tag)):
             message = "a patch has no YAML tags; if the '!' is part of the text, put it in quotes"
             raise Refusal(line, message)
         before = self._nodes
@@ -179,6 +180,8 @@ def _syntax_refusal(error: MarkedYAMLError, text: str) -> Refusal:
         remedy = "close the bracket, and put a comma between its items"
     elif "simple key" in context:
         mark = error.context_mark
+    elif "'`'" in problem:
+        remedy = "remove the ``` lines that were copied with the patch"
     elif "cannot start any token" in problem:
         remedy = "put the value in quotes"
     elif "mapping values" in problem:

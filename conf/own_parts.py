@@ -40,27 +40,30 @@ class Catalogue:
             return None
         figures = record.good()
         base = self._parts.get(fold(named.name))
-        if like := figures.pop("like", None):
-            if (base := self.find(like, record.line_of("like"), "above this one")) is None:
+        if "like" in figures:
+            base = self.find(figures.pop("like"), record.line_of("like"), "above this one")
+            if base is None:
                 return None
-        elif base is None and "like" not in record.values:
-            if missing := [key for key in _NEEDED if key not in record.values]:
-                self._report.error(
-                    named.line,
-                    f"part {quoted(named.name)} has no {listed(missing)}; add the datasheet's "
-                    "figures, or 'like:' with a part to take them from",
-                )
-                return None
+        missing = [key for key in _NEEDED if key not in record.values]
+        if missing and fold(named.name) not in self._parts and "like" not in record.values:
+            self._report.error(
+                named.line,
+                f"part {quoted(named.name)} has no {listed(missing)}; add the datasheet's "
+                "figures, or 'like:' with a part to take them from",
+            )
+            return None
         if not record.sound:
             return None
 
         name = self._names.get(fold(named.name), named.name)
         windows = {field: figures.pop(key) for key, field in _WINDOW_KEYS.items() if key in figures}
         if base is None:
-            part = Part(name, Timing(**windows), **{"source": _OWN_SOURCE} | figures)
+            figures.setdefault("source", _OWN_SOURCE)
+            part = Part(name, Timing(**windows), **figures)
         else:
-            origin = {"source": f"{_OWN_SOURCE}, after {base.name}", "note": ""}
-            part = replace(base, name=name, **origin | figures)
+            figures.setdefault("source", f"{_OWN_SOURCE}, after {base.name}")
+            figures.setdefault("note", "")  # the old one may be untrue of the new figures
+            part = replace(base, name=name, **figures)
             if windows:
                 part = replace(part, timing=base.timing._replace(**windows), preferred=None)
         if part.timing.t1h.max_ns <= part.timing.t0h.min_ns:

@@ -63,4 +63,6 @@ def advice(word: str, known: Collection[str]) -> str:
     """What to write instead of a word that is not one of `known`."""
     choices = f"use {listed(known)}"
     match = closest(word, known)
-    return f"did you mean {quoted(match)}? Otherwise {choices}" if match else choices
+    if match is None:
+        return choices
+    return f"did you mean {quoted(match)}?" + (f" Otherwise {choices}" if len(known) > 1 else "")

@@ -165,7 +165,7 @@ class Figures(Kind):
 
     items: tuple[Kind, ...]
     example: str
-    separator: str = r"\s*;\s*|,?\s+"
+    separator: str = r"\s*;\s*|,?\s+(?![\s%])"
 
     def read(self, node: Node, key: str, report: Report) -> Any:
         nodes = node.value if isinstance(node.value, list) else [node]

@@ -22,6 +22,7 @@ NULL_WORDS = ("~", "null")
 YES_WORDS = ("true", "yes", "on", "y", "1")
 NO_WORDS = ("false", "no", "off", "n", "0")
 
+_ASCII_SIGNS = str.maketrans("\u2212\u2013\u03bc", "--u")  # minus, en dash, micro
 _DECIMAL = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' _][0-9]{3})+")
 _PIN_PREFIX = re.compile(r"^(gpio|bcm)[ _]?")
@@ -30,7 +31,8 @@ _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\ud
 _ORDERS = [
     "".join(order) for colours in ("RGB", "RGBW", "RGBWC") for order in permutations(colours)
 ]
-_IPV4 = r"((25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])\.){3}(25[0-5]|2[0-4][0-9]|1?[0-9]?[0-9])"
+_OCTET = "(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
+_IPV4 = rf"{_OCTET}(\.{_OCTET}){{3}}"
 
 
 class Invalid(Exception):
@@ -72,7 +74,7 @@ class Number(Scalar):
     whole: bool = False
 
     def convert(self, text: str) -> float:
-        figure = unicodedata.normalize("NFKC", text).casefold().replace("\u2212", "-")
+        figure = unicodedata.normalize("NFKC", text).casefold().translate(_ASCII_SIGNS)
         figure = figure.removesuffix(self.unit.casefold()).rstrip()
         if _GROUPED.fullmatch(figure):
             self._refuse_thousands(figure)
