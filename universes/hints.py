@@ -65,7 +65,6 @@ class Hints:
         self._ddp_channels = sum(run.length for run in layout.ddp_runs)
 
     def collect(self, now: float) -> list[Hint]:
-        self._table.strays.news = False
         kinds = self._frozen(), self._strays(now), self._wrong_sizes(), self._outranked()
         return [hint for kind in kinds for hint in islice(kind, MAX_HINTS_OF_A_KIND)]
 
@@ -166,7 +165,7 @@ class Hints:
                     sources[0].sender.address,
                     f"{sources[0]} seems to use {size} slots of {_universes(_numbers(sources))}, "
                     f"where the patch reads {reads}, so colours will slip in the next universe. "
-                    f"Set `universe_size: {size}` on the strip, or {reads} channels on the console.",
+                    f"Set `universe_size: {size}` on the strip, or {reads} on the console.",
                 )
 
     def _outranked(self) -> Iterator[Hint]:

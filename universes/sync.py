@@ -48,7 +48,7 @@ class SyncGroups:
         return group
 
     def enrol(self, source: Source, key: Hashable | None, now: float) -> bool:
-        """Put a source in the group that it names, or in none. Returns False if there is no room."""
+        """Put a source in the group that it names, or in none. False if there is no room."""
         if source.group and source.group.key != key:
             source.group.leave(source)
         if key is not None and source.group is None:

@@ -1,0 +1,27 @@
+"""`pixelgate run`"""
+
+import argparse
+from pathlib import Path
+
+from gateway.commands.options import Commands
+
+
+def add_parser(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "run",
+        help="run the gateway",
+        description="Run the gateway. SIGHUP reloads; SIGTERM and SIGINT black out and exit.",
+    )
+    parser.add_argument("patch", metavar="PATCH", type=Path, help="the patch file")
+    parser.add_argument("--simulate", action="store_true", help="use simulated devices")
+    parser.add_argument(
+        "--capture", metavar="FILE", type=Path, help="with --simulate, record what is on each pin"
+    )
+    parser.add_argument("--log-format", choices=("text", "json"), default="text")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from gateway.daemon import serve
+
+    return serve(args.patch, args.simulate, args.capture, args.log_format)

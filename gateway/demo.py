@@ -1,0 +1,55 @@
+"""The demo: the real gateway on simulated devices, a console on loopback, and a live picture."""
+
+import asyncio
+import contextlib
+import socket
+from dataclasses import replace
+from pathlib import Path
+
+from conf.model import Input
+from gateway.compiler import compile_patch
+from gateway.console import Console, pattern
+from gateway.net.listener import ANY_ADDRESS, port_taken
+from gateway.service import Gateway
+from gateway.signals import stop_event
+from gateway.terminal import Screen
+from universes.hints import TITLES, ranges
+
+PATCH = Path(__file__).with_name("demo.yaml")
+_FPS = 40
+_PRIORITY = 1  # so that any real console wins
+
+
+async def demonstrate(bind: str, seconds: float | None) -> None:
+    compiled = compile_patch(PATCH)
+    settings = _on_free_ports(replace(compiled.patch.input, bind=bind))
+    patch = replace(compiled.patch, input=settings)
+    gateway = Gateway(replace(compiled, patch=patch), simulate=True)
+    segments = [segment for strip in patch.strips for segment in strip.segments]
+    console = Console(segments, settings, pattern("rainbow"), "sacn", _PRIORITY, "demo console")
+    to = "127.0.0.1" if bind == ANY_ADDRESS else bind, settings.ports["sacn"]
+    ports = ", ".join(f"{TITLES[protocol]} {port}" for protocol, port in settings.ports.items())
+    heading = [
+        "pixelgate demo: simulated strips, fed by sACN over loopback. Ctrl-C ends it.",
+        f"A real console can take over universes {ranges(compiled.layout.mirrors)}: {ports}",
+    ]
+    async with gateway.running():
+        stop = stop_event(seconds)
+        playing = asyncio.create_task(console.play(to, _FPS, stop))
+        with Screen(gateway, heading) as screen:
+            while not playing.done():
+                await asyncio.wait([playing], timeout=screen.interval_s)
+                screen.draw()
+        await playing
+
+
+def _on_free_ports(settings: Input) -> Input:
+    """The demo should run beside a real gateway, and take nothing from it."""
+    ports = dict(settings.ports)
+    with contextlib.ExitStack() as probes:
+        for protocol, port in settings.ports.items():
+            if port_taken(settings.bind, port):
+                probe = probes.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+                probe.bind((settings.bind, 0))
+                ports[protocol] = probe.getsockname()[1]
+    return replace(settings, ports=ports)

@@ -1,0 +1,102 @@
+"""Logging that cannot hurt the show: it never blocks, and its rate is bounded."""
+
+import contextlib
+import logging
+import os
+import queue
+import threading
+import time
+from collections.abc import Iterator
+
+import structlog
+from structlog.typing import EventDict, Processor, WrappedLogger
+
+from universes.discovery import Bucket
+
+LINES_PER_S, LINE_BURST = 0.5, 60  # for each kind of event
+_BACKLOG_LINES = 1000
+_STDERR = 2
+
+
+class _Limiter:
+    """Drops lines beyond the rate, and says on the next line that passes how many."""
+
+    def __init__(self) -> None:
+        self._buckets: dict[str, Bucket] = {}
+        self._suppressed: dict[str, int] = {}
+
+    def __call__(self, _logger: WrappedLogger, _level: str, line: EventDict) -> EventDict:
+        event = line["event"]
+        bucket = self._buckets.setdefault(event, Bucket(LINES_PER_S, LINE_BURST))
+        if not bucket.take(1, time.monotonic()):
+            self._suppressed[event] = self._suppressed.get(event, 0) + 1
+            raise structlog.DropEvent
+        if count := self._suppressed.pop(event, 0):
+            line["suppressed"] = count
+        return line
+
+
+class _Writer:
+    """Writes from a thread, because a paused terminal or a full pipe blocks whoever writes."""
+
+    def __init__(self) -> None:
+        self._lines: queue.Queue[str | None] = queue.Queue(_BACKLOG_LINES)
+        self._thread = threading.Thread(target=self._run, name="log", daemon=True)
+        self._thread.start()
+
+    def msg(self, line: str | None) -> None:
+        with contextlib.suppress(queue.Full):
+            self._lines.put_nowait(line)
+
+    debug = info = warning = error = critical = msg
+
+    def _run(self) -> None:
+        while (line := self._lines.get()) is not None:
+            data = f"{line}\n".encode(errors="backslashreplace")
+            with contextlib.suppress(OSError):
+                while data:
+                    data = data[os.write(_STDERR, data) :]
+
+    def close(self) -> None:
+        self.msg(None)
+        self._thread.join(1)
+
+
+class _Libraries(logging.Handler):
+    """What asyncio and aiohttp have to say takes the same way."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        structlog.get_logger().error(
+            "library error", library=record.name, said=record.getMessage(), exc_info=record.exc_info
+        )
+
+
+@contextlib.contextmanager
+def logging_to_stderr(log_format: str, level: int = logging.INFO) -> Iterator[None]:
+    writer, libraries = _Writer(), _Libraries(logging.WARNING)
+    renderer: Processor = structlog.processors.JSONRenderer()
+    if log_format != "json":
+        renderer = structlog.dev.ConsoleRenderer(
+            colors=os.isatty(_STDERR) and not os.environ.get("NO_COLOR"),
+            sort_keys=False,
+            pad_level=False,
+            exception_formatter=structlog.dev.plain_traceback,
+        )
+    structlog.configure(
+        processors=[
+            _Limiter(),
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper("iso"),
+            structlog.processors.format_exc_info,
+            renderer,
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=lambda *_: writer,
+    )
+    logging.root.addHandler(libraries)
+    try:
+        yield
+    finally:
+        logging.root.removeHandler(libraries)
+        structlog.reset_defaults()
+        writer.close()

@@ -1,0 +1,81 @@
+"""The machine's network interfaces, and word from the kernel when they change."""
+
+import fcntl
+import socket
+import struct
+from ipaddress import IPv4Interface
+from typing import NamedTuple
+
+import ifaddr
+
+NO_MAC = bytes(6)
+
+_SIOCGIFHWADDR = 0x8927
+_RTMGRP_LINK, _RTMGRP_IPV4_IFADDR = 0x01, 0x10
+_RTM_DELLINK = 17
+# nlmsghdr's length and type, then ifinfomsg's family and index
+_LINK_MESSAGE = struct.Struct("=IH10xB3xi")
+
+
+class Link(NamedTuple):
+    number: int
+    name: str
+    addresses: tuple[IPv4Interface, ...]
+    mac: bytes
+
+
+def scan() -> list[Link]:
+    addresses: dict[str, list[IPv4Interface]] = {}
+    for adapter in ifaddr.get_adapters():
+        addresses.setdefault(adapter.name.partition(":")[0], []).extend(
+            IPv4Interface((ip.ip, ip.network_prefix)) for ip in adapter.ips if ip.is_IPv4
+        )
+    return [
+        Link(number, name, tuple(addresses.get(name, ())), _mac(name))
+        for number, name in socket.if_nameindex()
+    ]
+
+
+def owner(links: list[Link], address: str) -> tuple[Link, IPv4Interface] | None:
+    """The interface that has this address. Loopback has the whole of its network."""
+    wanted = IPv4Interface(address).ip
+    for link in links:
+        for each in link.addresses:
+            if each.ip == wanted or (each.is_loopback and wanted in each.network):
+                return link, each
+    return None
+
+
+def _mac(name: str) -> bytes:
+    try:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            return fcntl.ioctl(probe, _SIOCGIFHWADDR, name.encode().ljust(40, b"\0"))[18:24]
+    except OSError:  # it has just gone
+        return NO_MAC
+
+
+class Watcher:
+    """Readable when a link or an address has come, gone or changed."""
+
+    def __init__(self) -> None:
+        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+        self.socket.bind((0, _RTMGRP_LINK | _RTMGRP_IPV4_IFADDR))
+        self.socket.setblocking(False)
+
+    def deleted(self) -> set[int] | None:
+        """The links deleted since the last call, or None if the kernel has lost count.
+
+        A deleted link has left its multicast groups, even if it is back under the same number.
+        """
+        numbers: set[int] = set()
+        while True:
+            try:
+                message = self.socket.recv(65536)
+            except BlockingIOError:
+                return numbers
+            except OSError:
+                return None
+            if len(message) >= _LINK_MESSAGE.size:
+                _, kind, family, number = _LINK_MESSAGE.unpack_from(message)
+                if kind == _RTM_DELLINK and family == socket.AF_UNSPEC:
+                    numbers.add(number)

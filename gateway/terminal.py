@@ -1,0 +1,77 @@
+"""Draws a gateway's strips in a terminal; into a pipe, as plain text once a second."""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+
+from conf.model import Strip
+from gateway.service import Gateway
+
+_CSI = "\x1b["
+_LEVELS = (0, 95, 135, 175, 215, 255)  # of the colour cube that every terminal has
+
+
+class Screen:
+    def __init__(self, gateway: Gateway, heading: list[str]) -> None:
+        self._gateway = gateway
+        self._heading = heading
+        self._live = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+        self._colour = self._live and not os.environ.get("NO_COLOR")
+        self._true_colour = os.environ.get("COLORTERM") in ("truecolor", "24bit")
+        self._drawn_lines = 0
+        self.interval_s = 0.05 if self._live else 1.0
+
+    def __enter__(self) -> "Screen":
+        print(*self._heading, sep="\n", flush=True)
+        if self._live:
+            print(f"{_CSI}?25l", end="")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            print(f"{_CSI}?25h", end="", flush=True)
+
+    def draw(self) -> None:
+        width, height = shutil.get_terminal_size()
+        lines = list(self._lines(max(width - 1, 1)))
+        if self._live:
+            back = f"{_CSI}{self._drawn_lines}F" if self._drawn_lines else ""
+            lines = [f"{line}{_CSI}K" for line in lines[: max(height - 1, 1)]]
+            self._drawn_lines = len(lines)
+            lines[0] = back + lines[0]
+        print(*lines, sep="\n", flush=True)
+
+    def _lines(self, width: int) -> Iterator[str]:
+        gateway = self._gateway
+        for strip in gateway.patch.strips:
+            device, _ = gateway.compiled.output_of(strip)
+            worker = gateway.rack.workers[device.name]
+            about = (
+                f"{strip.name:<7} {worker.fps:4.1f} fps  {strip.pixels:>3} x "
+                f"{strip.parts[0].name:<13}  GPIO {strip.gpio:<2} {device.name:<4}  "
+                f"{self._source(strip)}"
+            )
+            yield ""
+            yield about[:width]
+            yield self._pixels(gateway.rack.picture(strip.name), width)
+
+    def _source(self, strip: Strip) -> str:
+        winners = self._gateway.receiver.table.universes[strip.segments[0].universe].winners
+        return " + ".join(source.name or source.sender.address for source in winners)
+
+    def _pixels(self, picture: bytes, width: int) -> str:
+        count = len(picture) // 3
+        shown = min(count, width)
+        starts = (3 * (column * count // shown) for column in range(shown))
+        cells = "".join(self._cell(picture[start : start + 3]) for start in starts)
+        return f"{cells}{_CSI}0m" if self._colour else cells
+
+    def _cell(self, rgb: bytes) -> str:
+        if not self._colour:
+            lit = (2 * level > max(rgb) for level in rgb)
+            return ".BGCRMYW"[sum(bit << (2 - place) for place, bit in enumerate(lit))]
+        if self._true_colour:
+            return f"{_CSI}48;2;{rgb[0]};{rgb[1]};{rgb[2]}m "
+        red, green, blue = (min(range(6), key=lambda n: abs(_LEVELS[n] - each)) for each in rgb)
+        return f"{_CSI}48;5;{16 + 36 * red + 6 * green + blue}m "
