@@ -153,6 +153,13 @@ def test_the_worst_case_counts_idle_nulls_and_a_limit_of_just_that_dims_nothing(
     assert render([strip(10, nulls=2, max_amps=0.6132)], frame([255] * 30))[6:] == [255] * 30
 
 
+@pytest.mark.parametrize(("brightness", "steps"), [(70, 0.9), (80, 1.8)])
+def test_rounding_either_way_cannot_slip_past_a_limit(brightness, steps):
+    """Levels of 1.4 and 1.6, under limits that lie just below what they round to."""
+    one = strip(10, brightness=brightness, max_amps=0.011 + steps * 0.6 / 255)
+    assert render([one], frame([2] * 30)) == [int(steps)] * 30
+
+
 def test_a_short_frame_is_refused_and_not_wrapped_round():
     with pytest.raises(ValueError, match="too short"):
         render([strip(2)], bytes(4))
