@@ -3,7 +3,6 @@
 It works on any machine: only `inspect` looks at the host.
 """
 
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +12,7 @@ from conf.problems import Problem
 from outputs import solver
 from outputs.device import Device, Driver, Refusal
 from outputs.drivers import DRIVERS
+from outputs.frame_rate import slow_strips
 from outputs.host import BootSetting, Finding, Host
 
 # These reach nearly any pin, but are the least proven and need the most setting up.
@@ -26,7 +26,9 @@ def plan(patch: Patch) -> tuple[list[Device], list[Problem]]:
     devices = seating.settle()
     problems += seating.problems()
     for device in devices:
-        problems += _slow_strips(device, seating.strips_on(device))
+        driver = _driver(device.driver)
+        for strip, message in slow_strips(driver, device, seating.strips_of(driver)):
+            problems.append(_problem(strip, "pixels", message, warning=True))
     return devices, sorted(problems, key=lambda problem: problem.line)
 
 
@@ -124,8 +126,8 @@ class _Seating:
             if not self._free_a_pin():
                 return self._devices
 
-    def strips_on(self, device: Device) -> list[Strip]:
-        return [seat.strip for seat in self._seats_on(device)]
+    def strips_of(self, driver: Driver) -> list[Strip]:
+        return [seat.strip for seat in self._seats_of(driver)]
 
     def problems(self) -> Iterator[Problem]:
         for seat in self._seats:
@@ -136,14 +138,14 @@ class _Seating:
         for seat in self._seats:
             if seat.drivers and seat.unfit:
                 message = f"{seat.refusals[0]}. It runs on `{seat.drivers[0].name}` instead"
-                yield _problem(seat.strip, "gpio", f"{message}{self._spi_hint(seat)}", True)
+                yield _problem(seat.strip, "gpio", f"{message}{self._spi_hint(seat)}", warning=True)
 
     def _seat(self, strip: Strip) -> _Seat:
         board, named = self._board, _named_driver(strip)
         allowed = [driver for driver in DRIVERS if named in (None, driver.name)]
         if drivers := [driver for driver in allowed if strip.gpio in driver.pins(board)]:
             return _Seat(strip, drivers, [])
-        pins = _list_pins(pin for driver in allowed for pin in driver.pins(board))
+        pins = list_pins(pin for driver in allowed for pin in driver.pins(board))
         if not pins:
             message = f"the `{named}` driver does not run on a {board.title}"
             return _Seat(strip, [], [Refusal(strip, f"{message}. Take `driver` out", "driver")])
@@ -169,10 +171,13 @@ class _Seating:
 
     def _give_way(self, driver: Driver, seats: list[_Seat], refusal: Refusal) -> None:
         refused = next(seat for seat in seats if seat.strip.gpio == refusal.strip.gpio)
-        fits_alone = self._try(driver, [refused.strip]) is not None
-        if not fits_alone:
+        try:
+            driver.plan(self._board, [refused.strip])
+        except Refusal as even_alone:
             refused.unfit |= driver.name not in _PARALLEL
-        elif len(refused.drivers) == 1:
+            refused.move_on(even_alone)
+            return
+        if len(refused.drivers) == 1 and refusal.key != "device":
             # A strip with nowhere else to go comes before those that have.
             fixed = [seat.strip for seat in seats if len(seat.drivers) == 1]
             if self._try(driver, fixed):
@@ -191,7 +196,7 @@ class _Seating:
                 if seat.drivers and seat not in own and seat.strip.gpio in device.pins:
                     mover = max(own, key=lambda each: len(each.drivers))
                     message = (
-                        f"{device.name} takes GPIO {_list_pins(device.pins)}, "
+                        f"{device.name} takes GPIO {list_pins(device.pins)}, "
                         f"and strip '{seat.strip.name}' is on GPIO {seat.strip.gpio}"
                     )
                     mover.move_on(Refusal(mover.strip, message))
@@ -245,7 +250,7 @@ class _Seating:
             return ""
         pin = self._free_pin(seat.strip, spi, pins)
         if pin is None:
-            return f"; SPI could serve it, but no SPI pin (GPIO {_list_pins(pins)}) is free"
+            return f"; SPI could serve it, but no SPI pin (GPIO {list_pins(pins)}) is free"
         return f"; for the longer-proven `spi` driver, move it to GPIO {pin}"
 
 
@@ -253,7 +258,7 @@ def _driver(name: str) -> Driver:
     return next(driver for driver in DRIVERS if driver.name == name)
 
 
-def _list_pins(pins: Iterable[int]) -> str:
+def list_pins(pins: Iterable[int]) -> str:
     """As in `2, 8-11`."""
     runs: list[list[int]] = []
     for pin in sorted(set(pins)):
@@ -262,48 +267,3 @@ def _list_pins(pins: Iterable[int]) -> str:
         else:
             runs.append([pin])
     return ", ".join(f"{r[0]}-{r[-1]}" if len(r) > 2 else ", ".join(map(str, r)) for r in runs)
-
-
-def _slow_strips(device: Device, strips: Sequence[Strip]) -> Iterator[Problem]:
-    """A warning for each strip that is itself too long for the target frame rate."""
-    if device.max_fps >= solver.TARGET_FPS:
-        return
-    for strip in strips:
-        most = _most_pixels(device, strip, strips)
-        if most < strip.pixels:
-            shared = f", as does all of {device.name}" if len(strips) > 1 else ""
-            fps = min(round(device.max_fps, 1), solver.TARGET_FPS - 0.1)
-            message = (
-                f"at {strip.pixels} pixels it runs at {fps:.1f} fps at most{shared}; "
-                f"{most} pixels would reach {solver.TARGET_FPS} fps. Split it across pins"
-            )
-            yield _problem(strip, "pixels", message, True)
-
-
-def _most_pixels(device: Device, strip: Strip, strips: Sequence[Strip]) -> int:
-    """How much of a strip reaches the target rate. Planning it tells: the waveform may change."""
-    driver = _driver(device.driver)
-    # The device's other parts have a say in its clock; their lengths are their own affair.
-    kinds = {other.parts: other for other in strips if other.parts != strip.parts}
-    others = [
-        replace(other, segments=tuple(replace(segment, pixels=1) for segment in other.segments))
-        for other in kinds.values()
-    ]
-
-    def too_slow(pixels: int) -> bool:
-        try:
-            devices = driver.plan(device.board, [*others, _cut(strip, pixels)])
-        except Refusal:
-            return True
-        return min(each.max_fps for each in devices) < solver.TARGET_FPS
-
-    return bisect_left(range(1, strip.pixels + 1), True, key=too_slow)
-
-
-def _cut(strip: Strip, pixels: int) -> Strip:
-    segments = []
-    for segment in strip.segments:
-        if pixels > 0:
-            segments.append(replace(segment, pixels=min(segment.pixels, pixels)))
-        pixels -= segment.pixels
-    return replace(strip, segments=tuple(segments))

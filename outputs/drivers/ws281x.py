@@ -28,7 +28,7 @@ _BE_ROOT = (
     "run as root; in a container, pass /dev/mem and /dev/vcio and add the SYS_RAWIO capability"
 )
 _MORE_MEMORY = "add `gpu_mem=64` to config.txt, and reboot"
-_USE_SPI = "move the strip to GPIO 10, where the `spi` driver does without rpi-ws281x"
+_USE_SPI = "move the strip to an SPI pin such as GPIO 10, which does without rpi-ws281x"
 # By the library's code, from ws2811.h.
 _FAILURES = {
     -2: ("the firmware has no memory for a DMA buffer", _MORE_MEMORY),

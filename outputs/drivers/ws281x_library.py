@@ -7,6 +7,7 @@ at exit after a failed start. So it is never imported: ctypes calls its C functi
 import ctypes
 import importlib.util
 import math
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,10 @@ import numpy as np
 from outputs.device import Bytes, DeviceError, Lane, Tap, sleep_until
 from outputs.waveform import Waveform
 
-INSTALL = "install it with `pip install 'pixelgate[pwm]'`, which needs gcc and python3-dev"
+INSTALL = (
+    "add the extra pixelgate[pwm]: run `sudo apt install gcc python3-dev`, "
+    f"then `{sys.executable} -m pip install rpi-ws281x==5.0.0`"
+)
 
 SYMBOLS = 3  # of a bit: a 0 is high for one, and a 1 for two
 _WORD_SYMBOLS = 32  # the peripherals take their symbols a word at a time

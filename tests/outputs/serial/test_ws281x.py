@@ -32,7 +32,7 @@ READY = {"/dev/mem": "", "/dev/vcio": "", "/proc/modules": "vc4 1 0\n"}
 
 @pytest.fixture(scope="module")
 def shim(tmp_path_factory):
-    need_module("_rpi_ws281x", "pip install 'pixelgate[pwm]'")
+    need_module("_rpi_ws281x", "the `pwm` extra")
     return build_shim("pi_shim", tmp_path_factory.mktemp("shim"))
 
 
@@ -131,7 +131,7 @@ def test_an_unknown_revision_offers_spi_and_the_process_ends_cleanly(on_pi):
 
 
 def test_our_structures_have_the_layout_that_the_library_was_compiled_with():
-    need_module("_rpi_ws281x", "pip install 'pixelgate[pwm]'")
+    need_module("_rpi_ws281x", "the `pwm` extra")
     import _rpi_ws281x as swig
 
     theirs = swig.new_ws2811_t()
