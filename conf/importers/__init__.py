@@ -1,0 +1,1 @@
+"""Patches from consoles' own files, and console files from patches."""
