@@ -15,6 +15,7 @@ from gateway.logs import logging_to_stderr
 from gateway.reload import Reloader, Stamp, log_warnings, stamp
 from gateway.service import Gateway
 from gateway.signals import stop_event
+from gateway.web.site import Site
 from outputs.capture import Capture
 
 log = structlog.get_logger()
@@ -60,8 +61,9 @@ async def _serve(
     stop = stop_event()
     gateway = Gateway(compiled, simulate, capture)
     reloader = Reloader(gateway, path, loaded)
+    site = Site(gateway)
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reloader.ask)
-    async with gateway.running(), asyncio.TaskGroup() as tasks:
+    async with gateway.running(), site.running(), asyncio.TaskGroup() as tasks:
         reloading = tasks.create_task(reloader.run())
         log.info(
             "ready",
@@ -70,6 +72,7 @@ async def _serve(
             outputs=[device.name for device in compiled.devices],
             simulated=simulate,
             listening={p: f"{e.bind}:{e.port}" for p, e in gateway.network.listeners.items()},
+            page=site.url,
         )
         await stop.wait()
         reloading.cancel()

@@ -2,17 +2,22 @@
 
 import asyncio
 import contextlib
+import errno
+import secrets
 import socket
 from dataclasses import replace
 from pathlib import Path
 
-from conf.model import Input
+from conf.model import Input, Web
 from gateway.compiler import compile_patch
 from gateway.console import Console, pattern
+from gateway.errors import Failure
 from gateway.net.listener import ANY_ADDRESS, port_taken
 from gateway.service import Gateway
 from gateway.signals import stop_event
 from gateway.terminal import Screen
+from gateway.web.address import is_local
+from gateway.web.site import Site, explain, listen
 from universes.hints import TITLES, ranges
 
 PATCH = Path(__file__).with_name("demo.yaml")
@@ -20,11 +25,13 @@ _FPS = 40
 _PRIORITY = 1  # so that any real console wins
 
 
-async def demonstrate(bind: str, seconds: float | None) -> None:
+async def demonstrate(bind: str, web_bind: str, seconds: float | None) -> None:
     compiled = compile_patch(PATCH)
     settings = _on_free_ports(replace(compiled.patch.input, bind=bind))
-    patch = replace(compiled.patch, input=settings)
+    web = _page_settings(web_bind)
+    patch = replace(compiled.patch, input=settings, web=web)
     gateway = Gateway(replace(compiled, patch=patch), simulate=True)
+    site = Site(gateway)
     segments = [segment for strip in patch.strips for segment in strip.segments]
     console = Console(segments, settings, pattern("rainbow"), "sacn", _PRIORITY, "demo console")
     to = "127.0.0.1" if bind == ANY_ADDRESS else bind, settings.ports["sacn"]
@@ -33,7 +40,10 @@ async def demonstrate(bind: str, seconds: float | None) -> None:
         "pixelgate demo: simulated strips, fed by sACN over loopback. Ctrl-C ends it.",
         f"A real console can take over universes {ranges(compiled.layout.mirrors)}: {ports}",
     ]
-    async with gateway.running():
+    async with gateway.running(), site.running():
+        if site.url:
+            token = f" (test patterns need the token {web.token})" if web.token else ""
+            heading.append(f"Status page: {site.url}{token}")
         stop = stop_event(seconds)
         playing = asyncio.create_task(console.play(to, _FPS, stop))
         with Screen(gateway, heading) as screen:
@@ -41,6 +51,20 @@ async def demonstrate(bind: str, seconds: float | None) -> None:
                 await asyncio.wait([playing], timeout=screen.interval_s)
                 screen.draw()
         await playing
+
+
+def _page_settings(bind: str) -> Web:
+    web = Web(bind)
+    if not is_local(web):
+        web = replace(web, token=secrets.token_hex(6))
+    try:
+        probe = listen(web)
+    except OSError as error:
+        if error.errno != errno.EADDRINUSE:
+            raise Failure(explain(error, web).replace("`web.bind`", "--web-bind")) from error
+        probe = listen(replace(web, port=0))
+    with probe:
+        return replace(web, port=probe.getsockname()[1])
 
 
 def _on_free_ports(settings: Input) -> Input:

@@ -1,7 +1,7 @@
 """`pixelgate demo`"""
 
 import argparse
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, ip_address
 
 from gateway.commands import options
 
@@ -21,6 +21,13 @@ def add_parser(commands: options.Commands) -> None:
         default="0.0.0.0",
         help="where to listen for consoles; default: 0.0.0.0",
     )
+    parser.add_argument(
+        "--web-bind",
+        metavar="ADDRESS",
+        type=ip_address,
+        default="127.0.0.1",
+        help="where to serve the status page; default: 127.0.0.1",
+    )
     parser.set_defaults(run=run)
 
 
@@ -32,5 +39,5 @@ def run(args: argparse.Namespace) -> int:
     from gateway.logs import logging_to_stderr
 
     with logging_to_stderr("text", logging.ERROR):
-        asyncio.run(demonstrate(str(args.bind), args.seconds))
+        asyncio.run(demonstrate(str(args.bind), str(args.web_bind), args.seconds))
     return 0
