@@ -6,51 +6,57 @@ It asks the driver to plan shorter strips, since a driver's waveform may depend 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from conf.model import Strip
 from conf.parts import Part
-from outputs.device import Device, Driver, Refusal
+from outputs.device import Device, Driver, Lane, Refusal
 from outputs.solver import TARGET_FPS
+from outputs.waveform import Waveform
 
 
 def slow_strips(
-    driver: Driver, device: Device, strips: Sequence[Strip]
+    driver: Driver, devices: Sequence[Device], strips: Sequence[Strip]
 ) -> Iterator[tuple[Strip, str]]:
-    """The device's slow strips, each with its warning. `strips` are all that the driver has."""
-    if device.max_fps >= TARGET_FPS:
+    """The slow strips among all of a driver's strips and devices, each with its warning."""
+    slow = [(lane, d) for d in devices if d.max_fps < TARGET_FPS for lane in d.lanes]
+    if not slow:
         return
-    pins = {lane.gpio for lane in device.lanes}
-    own = [strip for strip in strips if strip.gpio in pins]
-    # The other strips' parts have a say in the clock; their lengths are their own affair.
-    stubs = [_stub(strip) for strip in strips]
+    by_pin = {strip.gpio: strip for strip in strips}
+    # Strips may share a clock, so each is tried beside the others at the lengths settled so far.
+    settled = {strip.gpio: _stub(strip) for strip in strips}
     # Planning is slow, so strips of a kind try the same lengths, and share the answers.
-    lengths = range(1, max(strip.pixels for strip in own) + 1)
-    answers: dict[tuple[tuple[Part, ...], int], bool] = {}
+    lengths = range(1, max(strip.pixels for strip in strips) + 1)
+    answers: dict[tuple[Waveform, tuple[Part, ...], int], bool] = {}
 
-    def too_slow(strip: Strip) -> bool:
-        kind = (strip.parts, strip.wire_bytes)
+    def too_slow(lane: Lane, pixels: int) -> bool:
+        strip = _cut(by_pin[lane.gpio], pixels)
+        kind = (lane.waveform, strip.parts, strip.wire_bytes)
         if kind not in answers:
-            trial = [strip if stub.gpio == strip.gpio else stub for stub in stubs]
+            trial = list((settled | {strip.gpio: strip}).values())
             try:
-                answers[kind] = any(
-                    d.max_fps < TARGET_FPS for d in driver.plan(device.board, trial)
-                )
+                fps = min(device.max_fps for device in driver.plan(devices[0].board, trial))
             except Refusal:
-                answers[kind] = True
+                fps = 0
+            answers[kind] = fps < TARGET_FPS
         return answers[kind]
 
-    def most_pixels(strip: Strip) -> int:
-        return bisect_left(lengths, True, key=lambda pixels: too_slow(_cut(strip, pixels)))
+    for lane, device in sorted(slow, key=lambda pair: pair[0].data_ns):
+        strip = by_pin[lane.gpio]
+        most = bisect_left(lengths, True, key=partial(too_slow, lane))
+        if most:
+            settled[strip.gpio] = _cut(strip, most)
+        if most < strip.pixels:
+            yield strip, _warning(strip, device, most)
 
+
+def _warning(strip: Strip, device: Device, most_pixels: int) -> str:
     fps = min(device.max_fps, TARGET_FPS - 0.1)  # never rounded up to the target
-    shared = f", as do the other strips on {device.name}" if len(own) > 1 else ""
-    for strip in own:
-        if (most := most_pixels(strip)) < strip.pixels:
-            message = (
-                f"at {strip.pixels} pixels it runs at {fps:.1f} fps at most{shared}; "
-                f"{most} pixels would reach {TARGET_FPS} fps. Split it across pins"
-            )
-            yield strip, message
+    shared = f", as do the other strips on {device.name}" if len(device.lanes) > 1 else ""
+    return (
+        f"at {strip.pixels} pixels it runs at {fps:.1f} fps at most{shared}; "
+        f"{most_pixels} pixels would reach {TARGET_FPS} fps. Split it across pins"
+    )
 
 
 def _stub(strip: Strip) -> Strip:

@@ -12,6 +12,7 @@ from conf.problems import Problem
 from outputs import solver
 from outputs.device import Device, Driver, Refusal
 from outputs.drivers import DRIVERS
+from outputs.drivers.spi import DRIVER as SPI
 from outputs.frame_rate import slow_strips
 from outputs.host import BootSetting, Finding, Host
 
@@ -25,9 +26,9 @@ def plan(patch: Patch) -> tuple[list[Device], list[Problem]]:
     seating = _Seating(patch.board, _sound_strips(patch.strips, problems))
     devices = seating.settle()
     problems += seating.problems()
-    for device in devices:
-        driver = _driver(device.driver)
-        for strip, message in slow_strips(driver, device, seating.strips_of(driver)):
+    for driver in DRIVERS:
+        own = [device for device in devices if device.driver == driver.name]
+        for strip, message in slow_strips(driver, own, seating.strips_of(driver)):
             problems.append(_problem(strip, "pixels", message, warning=True))
     return devices, sorted(problems, key=lambda problem: problem.line)
 
@@ -244,18 +245,13 @@ class _Seating:
         return f"No free pin of a {self._board.title} would work: use another part or board"
 
     def _spi_hint(self, seat: _Seat) -> str:
-        spi = _driver("spi")
-        pins = spi.pins(self._board)
-        if not self._try(spi, [replace(seat.strip, gpio=pins[0])]):
+        pins = SPI.pins(self._board)
+        if not self._try(SPI, [replace(seat.strip, gpio=pins[0])]):
             return ""
-        pin = self._free_pin(seat.strip, spi, pins)
+        pin = self._free_pin(seat.strip, SPI, pins)
         if pin is None:
             return f"; SPI could serve it, but no SPI pin (GPIO {list_pins(pins)}) is free"
         return f"; for the longer-proven `spi` driver, move it to GPIO {pin}"
-
-
-def _driver(name: str) -> Driver:
-    return next(driver for driver in DRIVERS if driver.name == name)
 
 
 def list_pins(pins: Iterable[int]) -> str:
