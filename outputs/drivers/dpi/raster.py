@@ -156,7 +156,7 @@ def _every_draft(board: Board, strips: Sequence[Strip]) -> Iterator[_Draft]:
         yield from _drafts(real_clock(board, khz), _kinds(strips))
 
 
-def _ranked(clock: Clock, parts: Sequence[Part], bits: int) -> list[Option]:
+def _ranked(clock: Clock, parts: tuple[Part, ...], bits: int) -> list[Option]:
     def merit(option: Option) -> tuple[float, ...]:
         return (
             option.preferred,

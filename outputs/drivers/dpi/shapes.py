@@ -1,6 +1,6 @@
 """The ways in which one pixel clock can draw a bit for some parts, with its jitter counted."""
 
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from conf.parts import Part, Timing, Window
@@ -32,7 +32,8 @@ def margin_ns(clock: Clock, shape: Shape, timing: Timing) -> float:
     )
 
 
-def options(clock: Clock, parts: Sequence[Part]) -> list[Option]:
+@lru_cache(maxsize=256)  # the planner tries many lengths of the same strips
+def options(clock: Clock, parts: tuple[Part, ...]) -> tuple[Option, ...]:
     """The best legal shape of each bit length, up to twice the least that the windows allow."""
     required = common_timing(part.timing for part in parts)
     preferred = common_timing([required, *(part.preferred for part in parts if part.preferred)])
@@ -47,7 +48,7 @@ def options(clock: Clock, parts: Sequence[Part]) -> list[Option]:
         best = _widest(clock, pixels, preferred)
         if shape := best or _widest(clock, pixels, required):
             found.append(Option(shape, best is not None, margin_ns(clock, shape, required)))
-    return found
+    return tuple(found)
 
 
 def _widest(clock: Clock, pixels: int, timing: Timing) -> Shape | None:

@@ -28,10 +28,6 @@ from outputs.drivers.transpose import Words
 _CRTC, _ENCODER, _CONNECTOR = 61, 62, 63
 
 
-def refuse(code: int) -> OSError:
-    return OSError(code, os.strerror(code))
-
-
 class SimulatedSystem(System):
     """A tap gets one symbol for every `symbol` pixels, provided that they never differ."""
 
@@ -44,7 +40,7 @@ class SimulatedSystem(System):
         self._frames: dict[int, Words] = {}
         self._mode = uapi.drm_mode_modeinfo()
         self._pixel_ns = self._period_ns = self._blank_ns = 0.0
-        self._epoch_ns = 0
+        self._epoch_ns = self._refresh = 0
         self._flip_ns: int | None = None  # the first pixel of a flip that has not been reported
         self._handlers: dict[int, Callable[[Any], None]] = {
             uapi.DRM_IOCTL_SET_MASTER: lambda _: None,
@@ -127,14 +123,15 @@ class SimulatedSystem(System):
             self._pixel_ns = real_clock(self._board, mode.clock).pixel_ns
             self._period_ns = mode.vtotal * mode.htotal * self._pixel_ns
             self._blank_ns = (mode.vtotal - mode.vdisplay) * mode.htotal * self._pixel_ns
-            self._epoch_ns = time.monotonic_ns()
+            self._epoch_ns, self._refresh = time.monotonic_ns(), 0
 
     def _flip(self, flip: uapi.drm_mode_crtc_page_flip) -> None:
         if self._flip_ns is not None:
-            raise refuse(errno.EBUSY)
+            raise OSError(errno.EBUSY, os.strerror(errno.EBUSY))
         # The next picture is chosen as the blanking before it starts.
         settled = (time.monotonic_ns() + self._blank_ns - self._epoch_ns) // self._period_ns
-        self._flip_ns = self._epoch_ns + round((settled + 1) * self._period_ns)
+        self._refresh = max(int(settled), self._refresh) + 1  # rounding must not repeat one
+        self._flip_ns = self._epoch_ns + round(self._refresh * self._period_ns)
         if self._tap:
             self._scan_out(self._frames[flip.fb_id], self._flip_ns, self._tap)
 
