@@ -18,6 +18,7 @@ from conf.report import Refusal, Report, quoted
 MAX_DEPTH = 20  # a patch needs 6
 MAX_NODES = 100_000  # keys and values, with every alias written out
 MAX_SCALAR = 2000  # characters
+_CHARACTERS_PER_NODE = 32  # long text counts as several, or its aliases would cost nothing
 
 _CORE_TAGS = re.compile("tag:yaml.org,2002:(str|int|float|bool|null|seq|map)")
 _SEPARATORS = re.compile(r"[\s_-]+")
@@ -130,6 +131,7 @@ class _Composer:
         if len(text) > MAX_SCALAR:
             message = f"a value of over {MAX_SCALAR} characters; shorten it, or close its quotes"
             raise Refusal(self._line, message)
+        self._count(len(text) // _CHARACTERS_PER_NODE)
         plain = not event.style
         if plain and (curly := _CURLY_QUOTED.fullmatch(text)):
             return Node(self._line, curly[1])

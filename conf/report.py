@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from conf.problems import Problem
 
@@ -54,6 +55,11 @@ def listed(words: Iterable[str], last: str = "or") -> str:
 
 
 def closest(word: str, known: Collection[str]) -> str | None:
+    return _closest(word, tuple(known))
+
+
+@lru_cache  # the search is slow, and an alias can repeat one mistake thousands of times
+def _closest(word: str, known: tuple[str, ...]) -> str | None:
     by_fold = {name.casefold(): name for name in known}
     matches = difflib.get_close_matches(word[:_MAX_QUOTED].casefold(), by_fold, n=1)
     return by_fold[matches[0]] if matches else None

@@ -21,7 +21,8 @@ def _word(node: Node) -> str | None:
 
 def _split(node: Node, separator: str) -> list[Node]:
     """The items of a list that was written without brackets."""
-    return [replace(node, value=item) for item in re.split(separator, str(node.value).strip())]
+    text = " ".join(str(node.value).split())
+    return [replace(node, value=item) for item in re.split(separator, text)]
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ class Figures(Kind):
 
     items: tuple[Kind, ...]
     example: str
-    separator: str = r"\s*;\s*|,?\s+(?![\s%])"
+    separator: str = " ?; ?|,? (?!%)"
 
     def read(self, node: Node, key: str, report: Report) -> Any:
         nodes = node.value if isinstance(node.value, list) else [node]

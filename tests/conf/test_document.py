@@ -45,6 +45,7 @@ def test_runaway_aliases_are_refused():
         pytest.param("a: " + "[" * 100_000, "1: nested more than 20 deep", id="brackets"),
         pytest.param("- " * 100_000, "1: nested more than 20 deep", id="dashes"),
         pytest.param(strip_text(pixels="9" * 5000), "5: a value of over 2000", id="digits"),
+        pytest.param(f"[&a {'x' * 2000}{', *a' * 2000}]", "1: too many keys", id="long aliases"),
         ("strips: &a [*a]", "1: this alias names no anchor"),
         ("a: 1\n---\nb: 2", "3: a second YAML document"),
         ("name: !!python/object:os.system x", "1: a patch has no YAML tags"),
