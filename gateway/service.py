@@ -25,6 +25,7 @@ from universes.merge import Source
 
 TICK_S = 0.25
 SURVEY_S = 2.0  # between looks at the hints and packet rates, when nothing prompts one
+_PATIENCE_MS = 200  # for a moment between frames in which to change the patch
 
 log = structlog.get_logger()
 
@@ -90,6 +91,10 @@ class Gateway:
         prepared = await asyncio.to_thread(
             self.rack.prepare, patch, compiled.devices, layout.indexes
         )
+        for _ in range(_PATIENCE_MS):
+            if not self.receiver.mid_frame():
+                break
+            await asyncio.sleep(0.001)
         inputs = {protocol: each.receive for protocol, each in self.receiver.inputs.items()}
         self.network.configure(patch.input, len(layout.mirrors), inputs)
         # Nothing fails or waits from here on, so no packet meets half of each patch.

@@ -7,7 +7,8 @@ from typing import NamedTuple, Protocol
 from conf.model import MAX_ARTNET_ADDRESS
 from universes.codecs import artnet, ddp
 from universes.drops import Drop, Reason
-from universes.limits import MAX_POLL_REPLIES, MAX_STRAYS
+from universes.limits import MAX_POLL_REPLIES, MAX_STRAYS, STRAY_LIFETIME_S
+from universes.recent import Recent
 from universes.table import Table
 
 Origin = tuple[str, int]  # a packet's IP address and port
@@ -55,6 +56,12 @@ class Discovery:
         self._polls_answered = 0
         self._askers: OrderedDict[tuple[str, str], Bucket] = OrderedDict()
         self._replies = Bucket(REPLIES_PER_S, REPLY_BURST)
+        self._olas = Recent[str](MAX_STRAYS, STRAY_LIFETIME_S)
+
+    def meet_ola(self, origin: Origin, now: float) -> None:
+        """Its first poll was answered in the standard form, which it reads only for Sub-Net 0."""
+        if self._olas.note(origin[0], now) and any(port.address & 0xF0 for port in self._ports()):
+            self.answer_poll(artnet.Poll(), origin, now)
 
     def answer_poll(self, poll: artnet.Poll, origin: Origin, now: float) -> None:
         self._limit_asker("artnet", origin, now)
@@ -73,7 +80,7 @@ class Discovery:
             holds=settings.on_loss == "hold",
             replies=self._polls_answered,
         )
-        replies = artnet.build_poll_replies(node, ports)
+        replies = artnet.build_poll_replies(node, ports, self._olas.has(origin[0], now))
         for destination in destinations:
             self._network.reply("artnet", destination, replies)
 

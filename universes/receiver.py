@@ -58,6 +58,10 @@ class Receiver:
             and allowed(source.sender.address, new.allow)
         )
 
+    def mid_frame(self) -> bool:
+        """Whether some output has part of a frame, which a new patch would show as it is."""
+        return any(assembly.arrived for assembly in self.table.assemblies)
+
     def deadline(self) -> float:
         """When `handle_timer` is next needed; infinity if never."""
         deadline = min(self.table.sweep_at, self._ddp.due)

@@ -17,11 +17,15 @@ class Recent(Generic[Key]):
 
     def note(self, key: Key, now: float) -> bool:
         """Returns whether the key is new."""
-        before = self._noted.pop(key, None)
+        new = not self.has(key, now)
         self._noted[key] = now
+        self._noted.move_to_end(key)
         if len(self._noted) > self._limit:
             self._noted.popitem(last=False)
-        return before is None or now - before > self._lifetime_s
+        return new
+
+    def has(self, key: Key, now: float) -> bool:
+        return key in self._noted and now - self._noted[key] <= self._lifetime_s
 
     def since(self, now: float) -> list[Key]:
         return [key for key, noted in self._noted.items() if now - noted <= self._lifetime_s]

@@ -18,6 +18,7 @@ _OP_DMX, _OP_NZS, _OP_SYNC, _OP_ADDRESS = 0x5000, 0x5100, 0x5200, 0x6000
 _MIN_LENGTH = {_OP_POLL: 14, _OP_DMX: SLOTS_AT, _OP_SYNC: 14, _OP_ADDRESS: 107}
 _TARGETED = 0x20
 _OEM_UNKNOWN = 0x00FF  # we have no registered code
+_OEM_OLA = b"\x04\x31"
 _ESTA_PROTOTYPE = 0x7FF0
 _POLL_REPLY_BYTES = 239
 
@@ -39,6 +40,10 @@ class Poll(NamedTuple):
     targets: range = range(MAX_ARTNET_ADDRESS + 1)
 
 
+class OlaReply(NamedTuple):
+    """OLA answers its own polls, and so gives itself away."""
+
+
 class Node(NamedTuple):
     """What every reply of this gateway says."""
 
@@ -58,12 +63,14 @@ class Port(NamedTuple):
     from_sacn: bool
 
 
-def parse(packet: bytes) -> Dmx | Sync | Poll:
+def parse(packet: bytes) -> Dmx | Sync | Poll | OlaReply:
     if len(packet) < 12:
         raise Drop(Reason.TRUNCATED)
     if not packet.startswith(_ID):
         raise Drop(Reason.MALFORMED)
     opcode = packet[8] | packet[9] << 8
+    if opcode == _OP_POLL_REPLY and packet[20:22] == _OEM_OLA:
+        return OlaReply()
     if opcode not in _MIN_LENGTH:
         raise Drop(Reason.NOT_LEVELS if opcode == _OP_NZS else Reason.UNSUPPORTED)
     if packet[10] << 8 | packet[11] < _VERSION:
@@ -105,7 +112,7 @@ def build_dmx(address: int, sequence: int, slots: bytes) -> bytes:
     )
 
 
-def build_poll_replies(node: Node, ports: Iterable[Port]) -> list[bytes]:
+def build_poll_replies(node: Node, ports: Iterable[Port], for_ola: bool) -> list[bytes]:
     """One port in each reply: xLights reads no more, and needs the same short name in all."""
     reply = bytearray(_POLL_REPLY_BYTES)
     ip = IPv4Address(node.ip).packed
@@ -128,7 +135,9 @@ def build_poll_replies(node: Node, ports: Iterable[Port]) -> list[bytes]:
     for address, bind_index, sources, from_sacn in ports:
         reply[18], reply[19] = address >> 8, address >> 4 & 15
         reply[182] = 0x80 * (sources > 0) | 0x08 * (sources > 1) | 0x02 * node.ltp | from_sacn
-        reply[186] = reply[190] = address & 15  # SwOut, and SwIn, which QLC+ reads instead
+        reply[186] = address & 15  # SwIn, which QLC+ reads in place of SwOut
+        # OLA ignores the Sub-Net field and looks for it in the top of SwOut, which should be 0.
+        reply[190] = address & (255 if for_ola else 15)
         reply[211] = bind_index
         replies.append(bytes(reply))
     return replies

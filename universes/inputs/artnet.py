@@ -42,6 +42,8 @@ class ArtnetInput(ProtocolInput):
         parsed = artnet.parse(packet)
         if isinstance(parsed, artnet.Poll):
             self._discovery.answer_poll(parsed, origin, now)
+        elif isinstance(parsed, artnet.OlaReply):
+            self._discovery.meet_ola(origin, now)
         elif isinstance(parsed, artnet.Sync):
             self._handle_sync(origin[0], now)
         else:
