@@ -19,7 +19,6 @@ from outputs.host import Host
 PIXEL_BYTES = 4
 FLIP_GRACE_S = 1.0
 _MOST_OBJECTS = 32  # of one kind on a card: the kernel keeps them in 32-bit masks
-_EVENT_BYTES = ctypes.sizeof(uapi.drm_event_vblank)
 
 
 class Card(NamedTuple):
@@ -39,6 +38,8 @@ class Display:
         self._timeout_s = FLIP_GRACE_S + 2 * raster.period_ns / 1e9
         self._flipping = False
         self._refreshed_ns = 0
+        self._event = uapi.drm_event_vblank()
+        self._event_bytes = memoryview(self._event).cast("B")
 
         self.pictures: list[Words] = []
         self._flips = [
@@ -66,11 +67,11 @@ class Display:
         if not self._flipping:
             return
         self._flipping = False
-        data = self._system.read(self._card.fd, _EVENT_BYTES, self._timeout_s)
+        data = self._system.read(self._card.fd, len(self._event_bytes), self._timeout_s)
         if not data:
             raise DeviceError(f"{self._card.node} has stopped refreshing; `dmesg` may say why")
-        event = uapi.drm_event_vblank.from_buffer_copy(data)
-        self._refreshed_ns = event.tv_sec * 1_000_000_000 + event.tv_usec * 1000
+        self._event_bytes[:] = data
+        self._refreshed_ns = self._event.tv_sec * 1_000_000_000 + self._event.tv_usec * 1000
 
     def turn_off(self) -> None:
         self.pictures.clear()

@@ -42,6 +42,8 @@ class SimulatedSystem(System):
         self._pixel_ns = self._period_ns = self._blank_ns = 0.0
         self._epoch_ns = self._refresh = 0
         self._flip_ns: int | None = None  # the first pixel of a flip that has not been reported
+        self._event = uapi.drm_event_vblank()
+        self._event.base = uapi.DRM_EVENT_FLIP_COMPLETE, ctypes.sizeof(self._event)
         self._handlers: dict[int, Callable[[Any], None]] = {
             uapi.DRM_IOCTL_SET_MASTER: lambda _: None,
             uapi.DRM_IOCTL_DROP_MASTER: lambda _: None,
@@ -75,10 +77,9 @@ class SimulatedSystem(System):
             return b""
         if (left_ns := self._flip_ns - self._blank_ns - time.monotonic_ns()) > 0:
             time.sleep(left_ns / 1e9)
-        seconds, microseconds = divmod(self._flip_ns // 1000, 1_000_000)
+        self._event.tv_sec, self._event.tv_usec = divmod(self._flip_ns // 1000, 1_000_000)
         self._flip_ns = None
-        header = uapi.DRM_EVENT_FLIP_COMPLETE, size
-        return bytes(uapi.drm_event_vblank(header, 0, seconds, microseconds))
+        return bytes(self._event)
 
     def close(self, fd: int) -> None:
         """There is nothing to release."""

@@ -67,5 +67,5 @@ timeout 500 qemu-system-x86_64 -cpu max -m 1024 -nic none -nographic -no-reboot 
     -kernel "root/boot/vmlinuz-$release" -initrd initrd.cpio \
     -append 'console=ttyS0 loglevel=5 panic=-1' -vga none \
     -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap \
-    </dev/null | tee console.log
+    </dev/null | grep -v 'vblank timer overrun' | tee console.log # an emulator is often late
 grep -q '^guest status 0' console.log
