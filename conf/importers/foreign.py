@@ -101,5 +101,7 @@ def _decode(data: bytes) -> str:
                 return text.lstrip("\ufeff \t\r\n")
         except (UnicodeError, LookupError):
             continue
-    # A wrong guess here can only misspell a name: every number and keyword is ASCII.
-    return data.decode("cp1252", errors="replace").lstrip()
+    # What is not UTF-8 is taken for Windows-1252. A wrong guess can only misspell a name, since
+    # every number and keyword is ASCII.
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return data.decode("utf-8-sig", "surrogateescape").translate(strays).lstrip()

@@ -5,6 +5,7 @@ of like fixtures at consecutive addresses. QLC+ applies a panel's snaking itself
 """
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from conf.importers.draft import COLOURS, Chain, Channels, Draft, Row, Universe
-from conf.importers.foreign import Refusal, quoted, read_xml, short, whole
+from conf.importers.foreign import Refusal, plain, quoted, read_xml, short, whole
 from conf.importers.qlcplus_fixtures import Definitions, Pixel, definition_folders
 from conf.model import DEFAULT_PORTS, MAX_UNIVERSE, SLOTS, Segment
 from conf.parts import PARTS, Part
@@ -32,6 +33,7 @@ class _Fixture:
     pixel: Pixel
     first: int  # counted through QLC+'s universes of 512
     size: int
+    group: int | None  # the first that holds it: QLC+ makes one with each panel
 
     @property
     def end(self) -> int:
@@ -76,6 +78,10 @@ def draft_workspace(path: Path, part: Part | None) -> Draft:
 
 
 def _fixtures(root: Element, definitions: Definitions, draft: Draft) -> list[_Fixture]:
+    groups: dict[str | None, int] = {}
+    for index, group in enumerate(root.iterfind("Engine/FixtureGroup")):
+        for head in group.iterfind("Head"):
+            groups.setdefault(head.get("Fixture"), index)
     fixtures = []
     left_out: defaultdict[str, list[str]] = defaultdict(list)
     for element in root.iterfind("Engine/Fixture"):
@@ -99,7 +105,8 @@ def _fixtures(root: Element, definitions: Definitions, draft: Draft) -> list[_Fi
             raise Refusal(f"{quoted(name)} runs past the end of its universe")
         if not size or size % pixel.format.width:
             raise Refusal(f"the {size} channels of {quoted(name)} are not whole {mode} pixels")
-        fixtures.append(_Fixture(name, model, pixel, universe * SLOTS + address, size))
+        first, own_group = universe * SLOTS + address, groups.get(element.findtext("ID", ""))
+        fixtures.append(_Fixture(name, model, pixel, first, size, own_group))
     for reason, names in left_out.items():
         for start in range(0, len(names), _NAMES_SHOWN):
             draft.note(f"Left out {', '.join(names[start : start + _NAMES_SHOWN])}: {reason}.")
@@ -170,28 +177,33 @@ def _sacn_port(at: int, output: _Output, draft: Draft) -> int:
     return usual
 
 
-def _strips(fixtures: list[_Fixture]) -> Iterator[tuple[str, list[_Fixture]]]:
-    """Panels by their rows' names, in the order made; other fixtures by their addresses."""
-    strips: list[tuple[str, list[_Fixture]]] = []
-    panels: dict[str, tuple[int, list[_Fixture]]] = {}
-    loose = []
-    for fixture in fixtures:
-        if fixture.model == "RGBPanel" and (row := _PANEL_ROW.fullmatch(fixture.name)):
-            last, run = panels.get(row[1], (0, []))
-            if not run or int(row[2]) <= last:  # two panels may have one name
-                run = []
-                strips.append((row[1], run))
-            run.append(fixture)
-            panels[row[1]] = int(row[2]), run
-        else:
-            loose.append(fixture)
-    run = []
-    for fixture in sorted(loose, key=lambda fixture: fixture.first):
-        if not run or not _follows(run[-1], fixture):
-            run = []
-            strips.append((fixture.name, run))
-        run.append(fixture)
-    yield from sorted(strips, key=lambda strip: strip[1][0].first)
+def _strips(fixtures: list[_Fixture]) -> list[tuple[str, list[_Fixture]]]:
+    """A panel's rows in the order made; other fixtures by their addresses."""
+    rows = [fixture for fixture in fixtures if fixture.model == "RGBPanel"]
+    others = [fixture for fixture in fixtures if fixture.model != "RGBPanel"]
+    others.sort(key=lambda fixture: fixture.first)
+    runs: list[list[_Fixture]] = []
+    for kind, joins in (rows, _same_panel), (others, _follows):
+        for index, fixture in enumerate(kind):
+            if not index or not joins(kind[index - 1], fixture):
+                runs.append([])
+            runs[-1].append(fixture)
+    return [(_row(run[0])[0], run) for run in sorted(runs, key=lambda run: run[0].first)]
+
+
+def _row(fixture: _Fixture) -> tuple[str, int | None]:
+    """The panel's name and the row's number, while the row has the name that QLC+ gave it."""
+    found = _PANEL_ROW.fullmatch(unicodedata.normalize("NFC", plain(fixture.name)))
+    return (found[1], int(found[2])) if found else (fixture.name, None)
+
+
+def _same_panel(before: _Fixture, fixture: _Fixture) -> bool:
+    (panel, number), (next_panel, next_number) = _row(before), _row(fixture)
+    if number is not None and next_number is not None:
+        return panel == next_panel and number < next_number  # two panels may have one name
+    if before.group is None and fixture.group is None:
+        return next_number != 1 and _follows(before, fixture)
+    return before.group == fixture.group
 
 
 def _follows(before: _Fixture, fixture: _Fixture) -> bool:

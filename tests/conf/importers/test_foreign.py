@@ -21,6 +21,10 @@ def test_a_file_saved_in_another_encoding_reads_the_same(tmp_path, encoding):
     assert read(tmp_path, TEXT.encode(encoding)).get("name") == "Küche"
 
 
+def test_a_stray_byte_spoils_no_other_name(tmp_path):
+    assert read(tmp_path, '<a name="Küche">'.encode() + b"\xe9</a>").get("name") == "Küche"
+
+
 def test_a_declared_encoding_is_used(tmp_path):
     data = '<?xml version="1.0" encoding="Shift_JIS"?><a name="屋根"/>'.encode("shift_jis")
     assert read(tmp_path, data).get("name") == "屋根"

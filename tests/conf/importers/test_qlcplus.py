@@ -1,7 +1,7 @@
 import pytest
 
 from conf.importers.foreign import Refusal
-from tests.conf.importers.samples import fixture, from_qlcplus, output
+from tests.conf.importers.samples import element, fixture, from_qlcplus, output
 from tests.support.needs import need_program
 
 BAR = """<!DOCTYPE FixtureDefinition>
@@ -36,6 +36,19 @@ def test_two_panels_of_one_name_are_two_strips(tmp_path):
     assert from_qlcplus(tmp_path, rows).spans() == {
         "Panel": [(1, 1, 60)],
         "Panel 2": [(1, 61, 60)],
+    }
+
+
+def test_renamed_rows_stay_with_their_panels_group(tmp_path):
+    names = ("Wall - Row 1", "middle", "Wall - Row 3", "Floor")
+    rows = [fixture(name, 0, n * 30, 30, ID=n) for n, name in enumerate(names)]
+    groups = [
+        element("FixtureGroup", *(element("Head", Fixture=n) for n in members))
+        for members in ([0, 1, 2], [3], [0, 1, 2, 3])
+    ]
+    assert from_qlcplus(tmp_path, rows + groups).spans() == {
+        "Wall": [(1, 1, 90)],
+        "Floor": [(1, 91, 30)],
     }
 
 

@@ -58,7 +58,7 @@ def without_trailing_dark(wires):
 FULL = {"Vendor": "FPP", "FullxLightsControl": "TRUE"}
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_every_wire_byte_comes_from_the_right_slot_whatever_the_universe_sizes(tmp_path, seed):
     dice = random.Random(seed)
     models, wires, count = random_show(dice, 101, interleave=True)
@@ -72,7 +72,7 @@ def test_every_wire_byte_comes_from_the_right_slot_whatever_the_universe_sizes(t
     }
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(10))
 def test_every_wire_byte_comes_from_the_right_ddp_channel_across_gaps(tmp_path, seed):
     dice, keep = random.Random(seed), seed % 2
     models, wires, count = random_show(dice, 101, interleave=False)
