@@ -15,6 +15,7 @@ from gateway.logs import logging_to_stderr
 from gateway.reload import Reloader, Stamp, log_warnings, stamp
 from gateway.service import Gateway
 from gateway.signals import stop_event
+from gateway.systemd import supervised
 from gateway.web.site import Site
 from outputs.capture import Capture
 
@@ -74,5 +75,6 @@ async def _serve(
             listening={p: f"{e.bind}:{e.port}" for p, e in gateway.network.listeners.items()},
             page=site.url,
         )
-        await stop.wait()
+        with supervised(gateway):
+            await stop.wait()
         reloading.cancel()
