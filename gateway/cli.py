@@ -11,7 +11,7 @@ from conf.problems import PatchError
 from gateway import __version__
 from gateway.errors import Failure, UsageError
 
-COMMANDS = ("run", "check", "demo", "send", "parts", "importing", "exporting")
+COMMANDS = ("run", "check", "doctor", "demo", "send", "test", "parts", "importing", "exporting")
 
 
 def build_parser() -> argparse.ArgumentParser:
