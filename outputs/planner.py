@@ -18,6 +18,8 @@ from outputs.host import BootSetting, Finding, Host
 
 # These reach nearly any pin, but are the least proven and need the most setting up.
 _PARALLEL = ("pio", "dpi")
+_LARGE_RIG = 5  # strips on the display
+_AMPLE_FPS = 40  # what consoles usually send
 
 
 def plan(patch: Patch) -> tuple[list[Device], list[Problem]]:
@@ -124,7 +126,7 @@ class _Seating:
     def settle(self) -> list[Device]:
         while True:
             self._devices = [device for driver in DRIVERS for device in self._fill(driver)]
-            if not self._free_a_pin():
+            if not self._free_a_pin() and not self._spare_root():
                 return self._devices
 
     def strips_of(self, driver: Driver) -> list[Strip]:
@@ -203,6 +205,24 @@ class _Seating:
                     mover.move_on(Refusal(mover.strip, message))
                     return True
         return False
+
+    def _spare_root(self) -> bool:
+        """Moves a large rig's odd strips from PWM and PCM to the display that carries the rest.
+
+        The patch then runs without root, and all its strips start together.
+        """
+        dpi = next(driver for driver in DRIVERS if driver.name == "dpi")
+        shown = self._seats_of(dpi)
+        odd = [s for s in self._seats if dpi in s.drivers and s.drivers[0].name in ("pwm", "pcm")]
+        if len(shown) < _LARGE_RIG or not odd:
+            return False
+        alone = dpi.plan(self._board, [seat.strip for seat in shown])
+        together = self._try(dpi, [seat.strip for seat in shown + odd])
+        if not together or together[0].max_fps < min(alone[0].max_fps, _AMPLE_FPS):
+            return False
+        for seat in odd:
+            seat.drivers = [dpi]
+        return True
 
     def _try(self, driver: Driver, strips: Sequence[Strip]) -> list[Device] | None:
         try:

@@ -28,6 +28,12 @@ def test_the_registry_has_the_drivers_that_a_patch_may_name_in_order():
     assert tuple(driver.name for driver in DRIVERS) == DRIVER_NAMES
 
 
+def test_a_large_rig_needs_no_root_unless_a_long_strip_would_slow_the_display():
+    others = [strip(gpio=gpio) for gpio in range(22, 27)]
+    assert set(planned(*others, strip(gpio=18), strip(gpio=21))[0].values()) == {"dpi"}
+    assert planned(*others, strip(1300, gpio=18))[0][18] == "pwm"
+
+
 def test_each_pin_gets_its_longest_proven_driver():
     drivers = {10: "spi", 2: "spi", 18: "pwm", 13: "pwm", 21: "pcm", 22: "dpi"}
     assert planned(*(strip(gpio=gpio) for gpio in drivers)) == (drivers, [], [])
