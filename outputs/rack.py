@@ -165,7 +165,10 @@ class Rack:
         return [
             worker
             for worker in self._leaving
-            if worker.device.name == device.name or worker.device.pins & device.pins
+            if worker.device.name == device.name
+            or worker.device.pins & device.pins
+            # State machines are few, and each claims a range of pins, used or not.
+            or worker.device.driver == device.driver == "pio"
         ]
 
     def _drive_amps_on(self, gpio: int) -> float:
