@@ -3,6 +3,7 @@
 Every protocol ends here, so sACN, Art-Net and DDP merge alike.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from math import inf
 
@@ -113,15 +114,18 @@ class Table:
 
     def release(self, sources: Iterable[Source], synced: bool) -> None:
         """Show what these sources hold, as one frame on each output that they reach."""
-        reached: dict[Assembly, None] = {}
+        reached: dict[Assembly, list[Source]] = defaultdict(list)
         for source in sources:
             if source.held is not None:
                 levels, source.held = source.held, None
                 if self._store(source, levels):
                     for assembly in source.universe.assemblies:
-                        reached[assembly] = None
-        for assembly in reached:
-            assembly.flush(synced)
+                        reached[assembly].append(source)
+        for assembly, released in reached.items():
+            assembly.arrived.update(released)
+            # Another console may be in mid-frame. Its last packet or the gap then sends both.
+            if assembly.due == inf or len(assembly.arrived) >= assembly.expected:
+                assembly.flush(synced)
 
     def _store(self, source: Source, levels: bytes) -> bool:
         """Returns whether the levels count."""
@@ -139,8 +143,11 @@ class Table:
 
     def rerank(self, universe: Universe, now: float) -> None:
         """A priority has changed, or a source has gone."""
+        look = universe.current()
         self._elect(universe)
-        self.touch(universe, now)
+        # A needless frame could keep the wire busy when the console's next one comes.
+        if universe.current() != look:
+            self.touch(universe, now)
 
     def _elect(self, universe: Universe) -> None:
         universe.elect()
@@ -155,7 +162,6 @@ class Table:
                 assembly.due = now + self.gap_s
 
     def remove(self, universe: Universe, sources: Iterable[Source], now: float) -> None:
-        universe.current()  # the look to hold, should these be the last
         shown = False
         for source in sources:
             del universe.sources[source.sender]
@@ -163,7 +169,7 @@ class Table:
             shown = shown or bool(source.levels)
         if shown:
             self.rerank(universe, now)
-            if not universe.stale:
+            if not any(source.levels for source in universe.sources.values()):
                 self.emptied.append(universe)
                 self.wake(now)
 

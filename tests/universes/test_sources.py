@@ -77,6 +77,15 @@ def test_a_backup_takes_over_when_the_main_goes(backup_cid, terminates):
     assert rig.history(0, 510) == [(255, 10), (10, 10)]
 
 
+def test_a_backup_that_comes_and_goes_adds_no_frames():
+    rig = Rig()
+    rig.sacn(1, [255], priority=200)
+    rig.sacn(1, [10], B)
+    rig.sacn(1, [10], B, options=TERMINATED)
+    rig.wait()
+    assert len(rig.frames()) == 1
+
+
 def test_a_takeover_is_one_frame_across_universes():
     rig = Rig(strip(340))
 

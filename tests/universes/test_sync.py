@@ -112,6 +112,19 @@ def test_a_backups_sync_does_not_release_the_mains_half_frame():
     assert rig.history(0, 510) == [(1, 1)]
 
 
+def test_a_sync_does_not_show_half_of_an_unsynchronised_consoles_frame():
+    rig = Rig(strip(340))
+    for level in 1, 2:
+        rig.sacn(1, [0, level], B)
+        if level > 1:
+            rig.sacn(1, [level, 0], sync=50)
+            rig.sacn(2, [level, 0], sync=50)
+        rig.sync(50)
+        rig.sacn(2, [0, level], B)
+        rig.wait()
+    assert rig.history(0, 1, 510, 511) == [(0, 1, 0, 1), (2, 2, 2, 2)]
+
+
 def test_sync_universe_holds_only_the_console_that_sends_those_syncs():
     rig = Rig(strip(170), strip(170, gpio=2, universe=2), sync_universe=64)
     rig.sync(64)
