@@ -99,6 +99,9 @@ class Running:
         with opener.open(f"http://127.0.0.1:{port}/api/status", timeout=30) as response:
             return json.load(response)
 
+    def counts(self, protocol):
+        return next(each for each in self.status()["inputs"] if each["protocol"] == protocol)
+
     def stop(self, number=signal.SIGTERM):
         self.process.send_signal(number)
         try:

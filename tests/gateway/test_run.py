@@ -1,0 +1,167 @@
+"""The real process, on loopback."""
+
+import os
+import random
+import signal
+import socket
+import subprocess
+
+import pytest
+
+from tests.support import packets
+from tests.support.decoder import check_gaps
+from tests.support.gateway import PIXELGATE, pixelgate, running, wait_for
+from tests.support.wire import PART, Desk, Loopback, strip
+
+
+@pytest.fixture
+def net():
+    return Loopback()
+
+
+@pytest.fixture
+def desk(net):
+    with Desk(ports=net.ports) as console:
+        yield console
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_it_starts_black_repeats_its_frame_and_ends_black(tmp_path, net, desk, number):
+    with running(tmp_path, net.patch(strip(order="GRB"))) as gateway:
+        assert gateway.frames("roof", PART)[0] == bytes(6)
+        desk.sacn(1, range(1, 7))
+        lit = bytes([2, 1, 3, 5, 4, 6])
+        wait_for(lambda: gateway.frames("roof", PART).count(lit) >= 2)
+        assert gateway.stop(number) == 0
+        assert gateway.shown("roof", PART) == bytes(6)
+        assert set(gateway.records("roof")[0]) == {"strip", "t_ns", "symbol_ns", "symbols"}
+
+
+@pytest.mark.parametrize("protocol", ["sacn", "artnet", "ddp"])
+def test_send_lights_every_strip_of_a_patch(tmp_path, net, protocol):
+    strips = strip(pixels=200), strip("door", 18, 3, 3, part="sk6812-rgbw", order="RGBW")
+    with running(tmp_path, net.patch(*strips, settings="artnet_offset: -1, ddp_start: 31")) as gw:
+        options = "--patch", gw.patch, "--protocol", protocol, "--seconds", 0.1
+        assert pixelgate("send", *options, "--pattern", "green").returncode == 0
+        gw.wait_to_show("roof", PART, [0, 255, 0] * 200)
+        gw.wait_to_show("door", "sk6812-rgbw", [0, 255, 0, 0] * 3)
+
+
+def test_send_repeats_fixed_values_and_terminates_its_stream(tmp_path, net):
+    with running(tmp_path, net.patch(settings="on_loss: black")) as gateway:
+        for values in "9,9,9", "1,2,3,4":
+            pixelgate("send", "--port", net.ports["sacn"], "--values", values, "--seconds", 0.3)
+        wait_for(lambda: bytes([1, 2, 3, 4, 1, 2]) in gateway.frames("roof", PART))
+
+
+def test_every_driver_keeps_its_reset_gap_and_whole_frames_under_a_torrent(tmp_path, net, desk):
+    parts = {10: "p9823f", 18: "brightek-0505", 21: "ws2815", 22: PART}
+    strips = [strip(f"s{gpio}", gpio, 171, part=part) for gpio, part in parts.items()]
+    with running(tmp_path, net.patch(*strips, settings="frame_gap_ms: 1000")) as gateway:
+        for _ in range(10):
+            for level in range(1, 41):
+                desk.sacn(1, [level] * 510)
+                desk.sacn(2, [level] * 3)
+            for gpio, part in parts.items():
+                gateway.wait_to_show(f"s{gpio}", part, [40] * 513)
+        for gpio, part in parts.items():
+            assert check_gaps(gateway.records(f"s{gpio}"), part)
+            assert {len(set(frame)) for frame in gateway.frames(f"s{gpio}", part)} == {1}
+
+
+def test_junk_neither_stops_the_show_nor_floods_the_log(tmp_path, net, desk):
+    chance = random.Random(1)
+    with running(tmp_path, net.patch()) as gateway:
+        for level in range(1, 21):
+            for _ in range(100):
+                desk.send(chance.choice(list(net.ports)), chance.randbytes(chance.randrange(700)))
+                desk.send(
+                    "sacn", packets.sacn(chance.randrange(1, 99), [0], cid=chance.randbytes(16))
+                )
+            gateway.wait_to_show("roof", PART, [level] * 6, lambda n=level: desk.sacn(1, [n] * 6))
+    assert len(gateway.log().splitlines()) < 15
+
+
+def test_a_hint_is_logged_once(tmp_path, net, desk):
+    with running(tmp_path, net.patch()) as gateway:
+        desk.send("artnet", packets.artdmx(0, [9, 9]))
+        hint = gateway.wait_for_event("hint")["hint"]
+        desk.send("artnet", packets.artdmx(0, [9, 9]))
+        desk.sacn(7, [1])
+        assert "sACN universe 7" in gateway.wait_for_event("hint", 2)["hint"]
+    assert all(words in hint for words in ("127.0.0.1", "universe 0", "artnet_offset: -1"))
+
+
+def test_a_log_that_nobody_reads_does_not_hold_up_the_show(tmp_path, net, desk):
+    path, capture = tmp_path / "patch.yaml", tmp_path / "capture.jsonl"
+    path.write_text(net.patch())
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    with pytest.raises(BlockingIOError):
+        while True:
+            os.write(writer, bytes(4096))
+    os.set_blocking(writer, True)
+    command = [*PIXELGATE, "run", path, "--simulate", "--capture", capture]
+    with subprocess.Popen(command, stderr=writer) as process:
+        try:
+
+            def lit():
+                desk.sacn(1, [255] * 6)
+                text = capture.read_text() if capture.exists() else ""
+                return len({line.partition("symbols")[2] for line in text.split("\n")[:-1]}) > 1
+
+            wait_for(lit)
+        finally:
+            process.terminate()
+    os.close(reader)
+    os.close(writer)
+    assert process.returncode == 0
+
+
+def test_a_port_in_use_gets_the_cause_and_the_remedy(tmp_path, net):
+    path = tmp_path / "patch.yaml"
+    path.write_text(net.patch())
+    with socket.socket(type=socket.SOCK_DGRAM) as other:
+        other.bind(("127.0.0.1", net.ports["artnet"]))
+        done = pixelgate("run", path, "--simulate")
+    assert done.returncode == 1
+    assert f"{net.ports['artnet']}: the port is in use" in done.stderr
+    assert "`input.ports.artnet`" in done.stderr
+
+
+def test_a_second_gateway_does_not_split_the_traffic(tmp_path, net):
+    with running(tmp_path, net.patch()) as gateway:
+        done = pixelgate("run", gateway.patch, "--simulate")
+    assert (done.returncode, "the port is in use" in done.stderr) == (1, True)
+
+
+def test_a_port_that_a_console_shares_is_used_and_pointed_out(tmp_path, net, desk):
+    with socket.socket(type=socket.SOCK_DGRAM) as other:
+        other.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        other.bind(("127.0.0.1", net.ports["artnet"]))
+        with running(tmp_path, net.patch()) as gateway:
+            assert gateway.wait_for_event("hint")["kind"] == "port_shared"
+            desk.send("artnet", packets.artdmx(1, [9] * 6))
+            gateway.wait_to_show("roof", PART, [9] * 6)
+
+
+def test_without_its_device_it_exits_and_never_simulates_unasked(tmp_path, net):
+    path = tmp_path / "patch.yaml"
+    path.write_text("board: pi4\n" + net.patch(strip(device=tmp_path / "spidev")))
+    done = pixelgate("run", path)
+    assert (done.returncode, "ready" in done.stderr) == (1, False)
+    assert f"{tmp_path}/spidev does not exist" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "words"),
+    [
+        (["--capture", "c.jsonl"], 2, "add --simulate"),
+        (["--simulate", "--capture", "patch.yaml"], 2, "overwrite the patch"),
+        (["--simulate", "--capture", "no/c.jsonl"], 1, "cannot write the capture"),
+    ],
+)
+def test_a_capture_that_cannot_be_made(tmp_path, net, options, code, words):
+    (tmp_path / "patch.yaml").write_text(net.patch())
+    done = pixelgate("run", "patch.yaml", *options, cwd=tmp_path)
+    assert (done.returncode, words in done.stderr) == (code, True)
