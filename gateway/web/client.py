@@ -9,6 +9,10 @@ from urllib.parse import urlsplit
 from gateway.errors import Failure, UsageError
 
 _TIMEOUT_S = 15
+_SCHEMES: dict[str, tuple[type[HTTPConnection], int]] = {
+    "http": (HTTPConnection, 80),
+    "https": (HTTPSConnection, 443),
+}
 
 
 class Client:
@@ -16,9 +20,10 @@ class Client:
         self._url = url
         try:
             parts = urlsplit(url if "://" in url else f"http://{url}")
-            kind = {"http": HTTPConnection, "https": HTTPSConnection}[parts.scheme]
-            port = parts.port or kind.default_port
-            self._connection = kind(parts.hostname or "", port, timeout=_TIMEOUT_S)
+            kind, usual_port = _SCHEMES[parts.scheme]
+            if not parts.hostname:
+                raise ValueError
+            self._connection = kind(parts.hostname, parts.port or usual_port, timeout=_TIMEOUT_S)
         except (KeyError, ValueError, HTTPException):
             raise UsageError(f"{url!r} is not an address such as http://pi.local:8080/") from None
         if token and not (token.isascii() and token.isprintable()):

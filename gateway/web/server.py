@@ -28,6 +28,7 @@ REQUESTS_PER_S = 100
 PARSED_BYTES = 64 * 1024
 _READ_BYTES = 2048  # holds few enough requests to be parsed in one go
 _DISCARD_BYTES = 64 * 1024
+_SEND_BYTES = 64 * 1024  # or the kernel would hold megabytes for a client that does not read
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
@@ -46,7 +47,13 @@ class Server:
         self.connections: set[_Connection] = set()
         self.reads = Pace(READS_PER_S)
         self.buffer = memoryview(bytearray(_DISCARD_BYTES))
-        self.http = web.Server(self._handle, logger=_logger, access_log=None, auto_decompress=False)
+        self.http = web.Server(
+            self._handle,
+            handler_cancellation=True,
+            logger=_logger,
+            access_log=None,
+            auto_decompress=False,
+        )
         self._requests = Pace(REQUESTS_PER_S)
         self._listener = listener
         listener.setblocking(False)
@@ -62,9 +69,10 @@ class Server:
     async def _accept(self) -> None:
         loop, pace = asyncio.get_running_loop(), Pace(ACCEPTS_PER_S)
         while True:
-            await asyncio.sleep(pace.delay())
+            await pace.turn()
             try:
                 client, peer = await loop.sock_accept(self._listener)
+                client.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BYTES)
                 if len(self.connections) >= MAX_CONNECTIONS:
                     self._make_room()
                 await loop.connect_accepted_socket(partial(_Connection, self, peer[0]), client)
@@ -80,7 +88,7 @@ class Server:
         if request.transport is None:
             return web.Response()  # nobody is left to read it
         connection = cast(_Connection, request.transport.get_protocol())
-        await asyncio.sleep(self._requests.delay())
+        await self._requests.turn()
         response = await self.routes.answer(request)
         connection.renew()
         if connection.received > PARSED_BYTES // 2:
@@ -120,7 +128,7 @@ class _Connection(asyncio.BufferedProtocol):
         if self.received < PARSED_BYTES:
             self._http.data_received(bytes(self._server.buffer[:nbytes]))
         self.received += nbytes
-        if delay := self._server.reads.delay():
+        if delay := self._server.reads.book():
             self._transport.pause_reading()
             self._loop.call_later(delay, self._transport.resume_reading)
 

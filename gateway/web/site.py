@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import os
 import socket
 from collections.abc import AsyncIterator
 from importlib import import_module
@@ -34,7 +35,7 @@ class Site:
         self._complaint: str | None = None
         gateway.on_patch.append(lambda _: self._changed.set())
         if gateway.patch.web:
-            import_module(_SERVER)
+            _load_without_certificates()
 
     @property
     def url(self) -> str | None:
@@ -88,6 +89,18 @@ class Site:
         if server := self._server:
             self._server = None
             await server.close()
+
+
+def _load_without_certificates() -> None:
+    """aiohttp would parse every root certificate for a client that we never use: 2 MB in vain."""
+    before = os.environ.get("SSL_CERT_FILE")
+    os.environ["SSL_CERT_FILE"] = os.devnull
+    try:
+        import_module(_SERVER)
+    finally:
+        del os.environ["SSL_CERT_FILE"]
+        if before is not None:
+            os.environ["SSL_CERT_FILE"] = before
 
 
 def listen(settings: Web) -> socket.socket:

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable, Iterator
-from math import inf
 from time import monotonic, thread_time
 
 from gateway.service import Gateway
@@ -19,10 +18,17 @@ class Pace:
 
     def __init__(self, per_s: float) -> None:
         self._interval_s = 1 / per_s
-        self._free_at = -inf
+        self._free_at = monotonic()
+        self._queue = asyncio.Lock()
 
-    def delay(self) -> float:
-        """Books a turn, and returns how long it is until then."""
+    async def turn(self) -> None:
+        """One who gives up while waiting has taken nobody's time."""
+        async with self._queue:
+            await asyncio.sleep(self._free_at - monotonic())
+            self.book()
+
+    def book(self) -> float:
+        """Takes the next free turn, and returns how long it is until then."""
         now = monotonic()
         turn = max(self._free_at, now)
         self._free_at = turn + self._interval_s
