@@ -97,14 +97,16 @@ async def test_requests_whose_clients_have_gone_leave_no_queue_behind(tmp_path, 
 
 
 async def test_a_long_lived_connection_ends_before_it_is_ignored(tmp_path):
+    request = b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nX: %b\r\n\r\n" % (b"x" * 4000)
     async with served(tmp_path) as rig:
         reader, writer = await asyncio.open_connection("127.0.0.1", rig.place.port)
-        writer.write(
-            b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nX: %b\r\n\r\n" % (b"x" * 4000) * 9
-        )
-        answers = await reader.read()
+        answers = [b""]
+        while b"Connection: close" not in answers[-1]:
+            assert len(answers) * len(request) < server.PARSED_BYTES
+            writer.write(request)
+            answers.append(await reader.readuntil(b"true}"))
         writer.close()
-    assert b"Connection: close" in answers.rpartition(b"HTTP/1.1 200")[2]
+    assert len(answers) > 2
 
 
 async def test_an_answer_is_built_once_for_all_and_starts_over_after_a_reload(
