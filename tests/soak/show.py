@@ -127,6 +127,7 @@ class Show:
             return not waiting
 
         self._play_until(right, f"the strips after {fault}")
+        self._play(0.5)  # a console that is new is synchronised only once its group is joined
 
     def _connect(self):
         self._pi.link("eth0", f"{PI}/24", self._outside, "desk0", f"{DESK}/24")

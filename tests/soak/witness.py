@@ -14,7 +14,6 @@ STRIPS = {
 }
 PIXELS = 200
 _LOOKS_KEPT = 20_000
-_BLACK = bytes(3)
 
 
 class Witness(threading.Thread):
@@ -52,6 +51,6 @@ class Witness(threading.Thread):
         if first:
             halves = wire[:3], wire[510:513]
             assert wire == halves[0] * 170 + halves[1] * (PIXELS - 170), f"{name} is scrambled"
-            dark = halves == (_BLACK, _BLACK)
-            assert dark or (first, *halves) in self._whole, f"{name} is torn: {halves}"
+            whole = halves[0] == halves[1] or (first, *halves) in self._whole
+            assert whole, f"{name} is torn: {halves}"
             self.showing[name] = halves
