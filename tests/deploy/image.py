@@ -12,6 +12,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from ruamel.yaml import YAML
 from sacn.messages.data_packet import DataPacket
 
 from tests.support.decoder import decode_record
@@ -75,6 +76,10 @@ def main(image, folder):
     assert code == 1 and "/dev/spidev0.0 does not exist" in said, said
     code, said = container.call("python3", "-c", "import _rpi_ws281x")
     assert code == 0, said
+
+    demo = YAML(typ="safe").load(Path("docker/compose.demo.yaml"))["services"]["demo"]["command"]
+    code, said = container.call(*container.config["Entrypoint"], *demo, "--seconds", "1")
+    assert code == 0 and ":8080" in said, said
 
     notices = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
     notices.setsockopt(socket.SOL_SOCKET, socket.SO_PASSCRED, 1)
