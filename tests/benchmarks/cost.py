@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tests.benchmarks.harness import Stream, cpu_s, dpi_rig, gateway, resident_mb, spread, weigh
 from tests.support import ola
+from tests.support.gateway import wait_for
 
 ROUNDS, SECONDS = 5, 3
 NO_POWERS = ("setpriv", "--bounding-set=-all", "--inh-caps=-all")
@@ -20,8 +21,8 @@ def olad(universes):
     settings = f"enabled = true\nip = eth0\ninput_ports = {universes}\noutput_ports = 0"
     ports = "\n".join(f"11-1-I-{port} = {port + 1}" for port in range(universes))
     with ola.running(e131=settings, port=ports) as process:
+        wait_for(lambda: ola.client("ola_uni_info").count("Universe") >= universes, "olad's ports")
         yield process
-        assert ola.client("ola_uni_info").count("Universe") >= universes, "olad was not patched"
 
 
 @contextlib.contextmanager
