@@ -9,6 +9,12 @@ from gateway.net.network import Network
 from universes.assembly import FrameSink
 from universes.receiver import Receiver
 
+# Waking up costs as much as a dozen packets. So while a frame still lacks this many, we stop
+# watching the socket for the shortest time that the event loop can sleep, and let them gather.
+_NAP_IF_AWAITED = 32
+_NAP_S = 0.0005
+_EARLY_S = 0.02  # a timer that would ring less early than this is cheaper left than moved
+
 
 class Pump:
     def __init__(self, sink: FrameSink) -> None:
@@ -19,18 +25,32 @@ class Pump:
         self._armed_for = inf
 
     def _on_readable(self, listener: Listener) -> None:
-        listener.drain()
+        if self._read(listener):
+            self.network.pause(listener)
+
+    def _after_nap(self, listener: Listener) -> None:
+        if listener in self.network.listeners.values() and not self._read(listener):
+            self.network.resume(listener)
+
+    def _read(self, listener: Listener) -> bool:
+        """Returns whether a nap has begun."""
+        count = listener.drain()
         self.arm()
+        nap = listener.may_wait(count) and self.receiver.awaited() >= _NAP_IF_AWAITED
+        if nap:
+            self._loop.call_later(_NAP_S, self._after_nap, listener)
+        return nap
 
     def arm(self) -> None:
-        """A deadline that has moved later is left to ring early: that costs less than re-arming."""
         deadline = self.receiver.deadline()
-        if deadline < self._armed_for:
+        if not self._armed_for <= deadline <= self._armed_for + _EARLY_S:
             self._disarm()
-            self._timer, self._armed_for = self._loop.call_at(deadline, self._on_timer), deadline
+            if deadline < inf:
+                self._timer = self._loop.call_at(deadline, self._on_timer)
+                self._armed_for = deadline
 
     def _on_timer(self) -> None:
-        self._timer, self._armed_for = None, inf
+        self._disarm()
         now = monotonic()
         if self.receiver.deadline() <= now:
             # If we were held up, what looks like silence may be waiting in the sockets.
@@ -42,6 +62,7 @@ class Pump:
     def _disarm(self) -> None:
         if self._timer:
             self._timer.cancel()
+        self._timer, self._armed_for = None, inf
 
     def close(self) -> None:
         self._disarm()

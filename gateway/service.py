@@ -92,7 +92,7 @@ class Gateway:
             self.rack.prepare, patch, compiled.devices, layout.indexes
         )
         for _ in range(_PATIENCE_MS):
-            if not self.receiver.mid_frame():
+            if not self.receiver.awaited():
                 break
             await asyncio.sleep(0.001)
         inputs = {protocol: each.receive for protocol, each in self.receiver.inputs.items()}

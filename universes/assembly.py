@@ -7,7 +7,7 @@ arrives a second time, or when the frame gap passes with none, or on a sync.
 from collections.abc import Callable, Sequence
 from math import inf
 
-from universes.merge import Source, Universe
+from universes.merge import Source, Universe, refresh
 
 # Takes the output's name, its frame, and whether a sync released it.
 FrameSink = Callable[[str, bytes, bool], None]
@@ -26,7 +26,8 @@ class Assembly:
         self._sink = sink
 
     def frame(self) -> bytes:
-        levels = [each.current() if each.stale else each.levels for each in self.universes]
+        refresh(self.universes)
+        levels = [universe.levels for universe in self.universes]
         levels.append(b"\0")
         return b"".join(levels)
 

@@ -6,6 +6,8 @@ packet (LTP). It knows nothing of protocols or of time.
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -47,6 +49,7 @@ class Source:
         "slot_priorities",
         "slot_priorities_heard",
         "slots",
+        "straight_to",
         "turn",
         "universe",
         "winning",
@@ -66,6 +69,8 @@ class Source:
         self.slot_priorities_heard = now
         self.turn = 0  # orders the sources of a universe by their latest levels
         self.winning = False  # in at least one slot
+        # Set in the usual case: alone on a universe that has no mirrors and feeds one output.
+        self.straight_to: Assembly | None = None
         self.group: SyncGroup | None = None
         self.force_sync = False
         self.holding = False  # its packets wait for a sync
@@ -78,6 +83,20 @@ class Source:
 
 
 class Universe:
+    __slots__ = (
+        "assemblies",
+        "levels",
+        "lone",
+        "ltp",
+        "masks",
+        "mirrors",
+        "number",
+        "sources",
+        "stale",
+        "turns",
+        "winners",
+    )
+
     def __init__(self, number: int) -> None:
         self.number = number
         self.sources: dict[Sender, Source] = {}
@@ -89,7 +108,7 @@ class Universe:
         self.mirrors: tuple[slice, ...] = ()
         self.ltp = False
         self.assemblies: list[Assembly] = []
-        self._masks: list[np.ndarray] = []  # per winner, 255 where it wins; only with 0xDD
+        self.masks: list[np.ndarray] = []  # per winner, 255 where it wins; only with 0xDD
 
     def configure(self, mirrors: tuple[slice, ...], ltp: bool) -> None:
         self.current()
@@ -102,7 +121,6 @@ class Universe:
                 source.held = source.held and self.widen(source.held[:SLOTS])
                 if source.slot_priorities:
                     source.slot_priorities = self.widen(source.slot_priorities[:SLOTS])
-        self.elect()
 
     def widen(self, slots: bytes) -> bytes:
         """A packet's slots as levels. Slots that it leaves out are 0."""
@@ -115,15 +133,18 @@ class Universe:
         """Work out who wins. Needed whenever a source or a priority comes, goes or changes."""
         showing = [source for source in self.sources.values() if source.levels]
         before = max(len(self.winners), 1)
-        self._masks = []
+        self.masks = []
         if any(source.slot_priorities for source in showing):
             self._elect_by_slot(showing)
         else:
             top = max((source.priority for source in showing), default=0)
             self.winners = [source for source in showing if source.priority == top]
+        self.lone = self.winners[0] if len(self.winners) == 1 and not self.masks else None
         for source in self.sources.values():
             source.winning = source in self.winners
-        self.lone = self.winners[0] if len(self.winners) == 1 and not self._masks else None
+            source.straight_to = None
+        if self.lone and len(showing) == len(self.assemblies) == 1 and not self.mirrors:
+            self.lone.straight_to = self.assemblies[0]
         self.stale = bool(showing)
         for assembly in self.assemblies:
             assembly.expected += max(len(self.winners), 1) - before
@@ -136,28 +157,37 @@ class Universe:
             row[:] = np.frombuffer(own, np.uint8) if own else max(source.priority, 1)
         wins = (ranks == ranks.max(axis=0)) & (ranks > 0)
         self.winners = [source for source, row in zip(showing, wins, strict=True) if row.any()]
-        self._masks = [row * np.uint8(255) for row in wins if row.any()]
+        self.masks = [row * np.uint8(255) for row in wins if row.any()]
 
     def current(self) -> bytes:
-        if self.stale:
-            self.stale = False
-            self.levels = self._merge_by_slot() if self._masks else self._merge()
+        refresh([self])
         return self.levels
 
-    def _merge(self) -> bytes:
-        if not self.winners:
-            return bytes(len(self.levels))  # every source has given up every slot
-        if self.ltp or self.lone:
-            return max(self.winners, key=lambda source: source.turn).levels
-        merged = np.frombuffer(self.winners[0].levels, np.uint8)
-        for source in self.winners[1:]:
-            merged = np.maximum(merged, np.frombuffer(source.levels, np.uint8))
-        return merged.tobytes()
-
-    def _merge_by_slot(self) -> bytes:
+    def merge_by_slot(self) -> bytes:
         merged = np.zeros(len(self.levels), np.uint8)
-        pairs = zip(self.winners, self._masks, strict=True)
+        pairs = zip(self.winners, self.masks, strict=True)
         for source, mask in sorted(pairs, key=lambda pair: pair[0].turn):
             levels = np.frombuffer(source.levels, np.uint8) & mask
             merged = merged & ~mask | levels if self.ltp else np.maximum(merged, levels)
         return merged.tobytes()
+
+
+def refresh(universes: Iterable[Universe]) -> None:
+    """Merge those that are stale."""
+    by_winners: dict[int, list[Universe]] = defaultdict(list)
+    for universe in [each for each in universes if each.stale]:
+        universe.stale = False
+        if universe.masks or not universe.winners:
+            universe.levels = universe.merge_by_slot()
+        elif universe.ltp or universe.lone:
+            universe.levels = max(universe.winners, key=lambda source: source.turn).levels
+        else:
+            by_winners[len(universe.winners)].append(universe)
+    # HTP for many universes at once: a call into numpy costs far more than its 512 slots do.
+    for count, alike in by_winners.items():
+        layers = b"".join([each.winners[n].levels for n in range(count) for each in alike])
+        merged = np.frombuffer(layers, np.uint8).reshape(count, -1).max(axis=0).tobytes()
+        end = 0
+        for universe in alike:
+            start, end = end, end + len(universe.levels)
+            universe.levels = merged[start:end]

@@ -58,9 +58,10 @@ class Receiver:
             and allowed(source.sender.address, new.allow)
         )
 
-    def mid_frame(self) -> bool:
-        """Whether some output has part of a frame, which a new patch would show as it is."""
-        return any(assembly.arrived for assembly in self.table.assemblies)
+    def awaited(self) -> int:
+        """The fewest packets that would complete a frame that has begun; 0 if none has."""
+        begun = [a.expected - len(a.arrived) for a in self.table.assemblies if a.arrived]
+        return min(begun) if begun else 0
 
     def deadline(self) -> float:
         """When `handle_timer` is next needed; infinity if never."""

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from math import inf
 
-from conf.model import Input
+from conf.model import SLOTS, Input
 from universes.assembly import Assembly, FrameSink
 from universes.drops import Drop, Reason
 from universes.limits import MAX_APPLICANTS, MAX_SOURCES, SOURCE_TIMEOUT_S
@@ -53,6 +53,8 @@ class Table:
             if old := before.get(name):  # a frame that has half arrived goes on arriving
                 assembly.arrived = {s for s in old.arrived if assembly in s.universe.assemblies}
                 assembly.due = old.due
+        for universe in self.universes.values():
+            universe.elect()
 
     def sources(self) -> Iterator[Source]:
         for universe in self.universes.values():
@@ -91,26 +93,34 @@ class Table:
         """A packet of levels has passed its checks. This runs for every packet of a show."""
         source.heard = now
         source.packets += 1
-        universe = source.universe
-        levels = universe.widen(slots)
+        assembly = source.straight_to
+        if assembly is None or source.holding:
+            self._take_merged(source, source.universe.widen(slots), now)
+            return
+        arrived = assembly.arrived
+        if source in arrived:
+            assembly.flush()
+        source.universe.levels = source.levels = slots.ljust(SLOTS, b"\0")
+        arrived.add(source)
+        assembly.due = now + self.gap_s
+        if len(arrived) >= assembly.expected:
+            assembly.flush()
+
+    def _take_merged(self, source: Source, levels: bytes, now: float) -> None:
+        """The same for any source, at twice the cost."""
         if source.holding:
             source.held = levels
             return
-        assemblies = universe.assemblies
+        assemblies = source.universe.assemblies
         for assembly in assemblies:
             if source in assembly.arrived:
                 assembly.flush()
-        if universe.lone is source and len(universe.sources) == 1:
-            universe.levels = source.levels = levels
-        elif not self._store(source, levels):
-            return
-        for assembly in assemblies:
-            arrived = assembly.arrived
-            arrived.add(source)
-            if len(arrived) >= assembly.expected:
-                assembly.flush()
-            else:
+        if self._store(source, levels):
+            for assembly in assemblies:
+                assembly.arrived.add(source)
                 assembly.due = now + self.gap_s
+                if len(assembly.arrived) >= assembly.expected:
+                    assembly.flush()
 
     def release(self, sources: Iterable[Source], synced: bool) -> None:
         """Show what these sources hold, as one frame on each output that they reach."""
@@ -139,7 +149,7 @@ class Table:
             universe.levels = levels
         elif source.winning:
             universe.stale = True
-        return source.winning
+        return source.winning or not universe.winners  # with no winner, every slot goes dark
 
     def rerank(self, universe: Universe, now: float) -> None:
         """A priority has changed, or a source has gone."""

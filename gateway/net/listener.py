@@ -9,12 +9,16 @@ from ipaddress import IPv4Interface
 from time import monotonic
 
 from gateway.errors import Failure
+from gateway.net import batch
 from gateway.net.links import Link
 from universes.discovery import Origin
 from universes.hints import TITLES
 
 ANY_ADDRESS = "0.0.0.0"
-BATCH = 512  # datagrams before the event loop gets its turn again
+
+_MOST_IN_A_TURN = 1024  # datagrams, before the event loop has its turn again
+# Reading is quicker than processing, so a small buffer is emptied again after this many.
+_CRAMPED_STEP = 32
 
 # The kernel charges a datagram's whole buffer to the socket: this much with most network cards.
 CHARGE_BYTES = 2304
@@ -46,7 +50,9 @@ class Listener:
         self.shared = False  # another program has the port too
         self.sockets: list[socket.socket] = []
         self._receive = receive
-        self._longest = _LONGEST_DATAGRAM[protocol]
+        self._batch = batch.Batch(_LONGEST_DATAGRAM[protocol])
+        self._roomy = False
+        self._step = batch.SIZE
         self._claim = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         try:
             # Sharing lets a console run on the same machine. Two gateways would split the traffic.
@@ -95,6 +101,8 @@ class Listener:
                 udp.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer_bytes(universes))
             except PermissionError:  # then net.core.rmem_max caps it
                 udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, buffer_bytes(universes))
+        self._roomy = self.granted_bytes >= universes * CHARGE_BYTES  # holds two frames
+        self._step = batch.SIZE if self._roomy else _CRAMPED_STEP
 
     @property
     def granted_bytes(self) -> int:
@@ -107,25 +115,28 @@ class Listener:
         info = self.sockets[0].getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
         return int(_MEMINFO.unpack(info)[-1])
 
-    def drain(self) -> None:
-        if len(self.sockets) == 1:
-            self._read(self.sockets[0], self._receive)
-            return
-        # A multicast sync must not overtake the unicast data before it: read it first, use it last.
-        later: list[tuple[bytes, Origin]] = []
-        self._read(self.sockets[1], lambda packet, origin, _: later.append((packet, origin)))
-        self._read(self.sockets[0], self._receive)
-        for packet, origin in later:
-            self._receive(packet, origin, monotonic())
+    def drain(self) -> int:
+        """Hands what is waiting to the core, up to a bound, and returns how many there were."""
+        receive, count = self._receive, 0
+        waiting = self._read()
+        while count < len(waiting):
+            now = monotonic()
+            step = waiting[count : count + self._step]
+            for packet, origin in step:
+                receive(packet, origin, now)
+            count += len(step)
+            if len(step) == self._step and len(waiting) < _MOST_IN_A_TURN:
+                waiting += self._read()
+        return count
 
-    def _read(self, udp: socket.socket, receive: Receive) -> None:
-        recvfrom, longest = udp.recvfrom, self._longest
-        for _ in range(BATCH):
-            try:
-                packet, origin = recvfrom(longest)
-            except OSError:  # empty, nearly always
-                return
-            receive(packet, origin, monotonic())
+    def _read(self) -> list[tuple[bytes, Origin]]:
+        # A multicast sync must not overtake the unicast data before it: read it first, use it last.
+        later = self._batch.read(self.sockets[1]) if len(self.sockets) > 1 else []
+        return self._batch.read(self.sockets[0]) + later
+
+    def may_wait(self, drained: int) -> bool:
+        """Whether packets are coming, none are left over, and there is room for many more."""
+        return 0 < drained < _MOST_IN_A_TURN and self._roomy
 
     def close(self) -> None:
         for each in *self.sockets, self._claim:

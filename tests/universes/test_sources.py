@@ -145,6 +145,7 @@ def test_all_three_protocols_merge_at_priority_100():
     rig.sacn(1, [1, 0, 0])
     rig.artnet(1, [0, 2, 0])
     rig.ddp(0, [0, 0, 3])
+    rig.wait()
     assert rig.pixel() == (1, 2, 3)
     rig.sacn(1, [1, 0, 0], priority=101)
     rig.wait()
@@ -232,9 +233,9 @@ def test_a_reload_can_wait_for_the_frame_and_otherwise_lets_it_finish():
     rig = Rig(strip(340))
     rig.sacn(1, [1])
     rig.sacn(2, [1])
-    assert not rig.receiver.mid_frame()
+    assert rig.receiver.awaited() == 0
     rig.sacn(1, [2])
-    assert rig.receiver.mid_frame()
+    assert rig.receiver.awaited() == 1
     rig.configure(strip(340, gamma=2.0))
     rig.sacn(2, [2])
     assert rig.history(0, 510) == [(1, 1), (2, 2)]
