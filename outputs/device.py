@@ -96,6 +96,8 @@ class Device(ABC):
     # True where the hardware takes the next frame during this one and cannot shorten the reset
     # gap, as a display does. The worker then leaves the waiting to `Port.send`.
     scans_out: ClassVar[bool] = False
+    # True where a frame is so little work that the workers of such devices do best on one core.
+    shares_core: ClassVar[bool] = False
 
     name: str  # unique in a patch: spi0, pwm, dpi
     board: Board

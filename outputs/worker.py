@@ -152,6 +152,8 @@ class Worker:
 
     def _run(self) -> None:
         _ask_for_prompt_wake_ups()
+        if self.device.shares_core:
+            _keep_to_last_core()
         if not self._services.simulate:
             _ask_for_real_time()
         retry_ns = FIRST_RETRY_NS
@@ -329,6 +331,12 @@ def _ask_for_prompt_wake_ups() -> None:
     """Linux lets each sleep of an ordinary thread run 50 us over, unless told otherwise."""
     if prctl := getattr(ctypes.CDLL(None), "prctl", None):
         prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(1))
+
+
+def _keep_to_last_core() -> None:
+    """Workers take turns at the GIL anyway. On one core, a turn needs no other core woken."""
+    with contextlib.suppress(OSError):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 
 def _ask_for_real_time() -> None:

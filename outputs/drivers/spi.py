@@ -42,6 +42,7 @@ _RIVALS = {
 @dataclass(frozen=True)
 class SpiDevice(Device):
     driver: ClassVar[str] = "spi"
+    shares_core: ClassVar[bool] = True
 
     bus: SpiBus
     node: str

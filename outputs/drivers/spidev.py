@@ -83,9 +83,12 @@ class SimulatedKernel:
         divider = 2 * math.ceil(self._clock_hz / speed_hz / 2)
         symbol_ns = divider * 1e9 / self._clock_hz
         start_ns = time.monotonic_ns()
+        wire_ns = math.ceil(length * 8 * symbol_ns)
         if self._tap:
+            # A real transfer gives up the GIL at once, and other outputs start meanwhile.
+            sleep_until(start_ns + wire_ns // 3)
             self._tap(self._gpio, start_ns, symbol_ns, ctypes.string_at(address, length))
-        sleep_until(start_ns + math.ceil(length * 8 * symbol_ns))
+        sleep_until(start_ns + wire_ns)
 
     def close(self, fd: int) -> None:
         pass
