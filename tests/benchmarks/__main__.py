@@ -16,6 +16,7 @@ MEASURES = {
     "idle": cost.idle,
     "four-pins": timing.four_pins,
     "rate": timing.rate,
+    "nuisance": timing.nuisance,
     "latency": timing.latency,
     "skew": timing.skew,
     "loading": loading.main,

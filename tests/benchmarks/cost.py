@@ -1,6 +1,7 @@
 """CPU, memory and loss. Rivals take turns within a round, so that a busy spell slows them alike."""
 
 import contextlib
+import os
 import statistics
 import subprocess
 import sys
@@ -9,10 +10,9 @@ from pathlib import Path
 
 from tests.benchmarks.harness import Stream, cpu_s, dpi_rig, gateway, resident_mb, spread, weigh
 from tests.support import ola
-from tests.support.gateway import wait_for
+from tests.support.gateway import PIXELGATE, wait_for
 
 ROUNDS, SECONDS = 5, 3
-NO_POWERS = ("setpriv", "--bounding-set=-all", "--inh-caps=-all")
 
 
 @contextlib.contextmanager
@@ -73,17 +73,27 @@ def merging():
 
 def loss():
     print("Packets lost in 10 s at 40 fps")
-    for universes in 500, 1000:
-        for powers, prefix in ("as root", ()), ("with no privilege", NO_POWERS):
+    # Linux's long-standing default; the setting is the host's, so the request is capped instead.
+    capped = "import gateway.net.listener as m, gateway.cli; m.buffer_bytes = lambda _: 212992; "
+    small = sys.executable, "-c", capped + "gateway.cli.main()"
+    cores = os.sched_getaffinity(0)
+    for words, program, apart in (
+        ("the buffer that it asks for", PIXELGATE, False),
+        ("that of rmem_max=212992", small, False),
+        ("that, and the console on another core", small, True),
+    ):
+        for universes in 500, 1000:
             stream = Stream(universes)
-            with gateway(*dpi_rig(universes, 20), prefix=prefix) as process:
+            os.sched_setaffinity(0, {max(cores)} if apart else cores)
+            with gateway(*dpi_rig(universes, 20), program=program) as process:
+                os.sched_setaffinity(0, {min(cores)} if apart else cores)
                 stream.play(10)
                 time.sleep(0.5)
                 lost = stream.sent - process.counts("sacn")["packets"]
-            print(f"  pixelgate {powers}, {universes} universes: {lost} of {stream.sent}")
+            print(f"  {universes} universes, with {words}: {lost} of {stream.sent}")
+    os.sched_setaffinity(0, cores)
     with olad(300) as process:
         print(f"  olad, 300 universes: {weigh(process, Stream(300), 10)[1]:.1%}")
-    print(f"  net.core.rmem_max: {Path('/proc/sys/net/core/rmem_max').read_text().strip()}")
 
 
 def idle():

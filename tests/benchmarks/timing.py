@@ -2,6 +2,8 @@
 
 import contextlib
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -75,6 +77,22 @@ def rate():
     for name, rig in rigs.items():
         [(fps, limit)] = sent_per_second(*rig)
         print(f"  {name}: {fps:.1f} of {limit:.1f} fps, {fps / limit:.1%}")
+
+
+def nuisance():
+    print("Frames of a 40 fps source")
+    rigs = {"24 x 1,020 on dpi": (dpi_rig(), 144), "1,020 on spi": ([strip(pixels=1020)], 6)}
+    for name, (strips, universes) in rigs.items():
+        for kind, words in ("junk", "20,000 junk packets a second"), ("web", "stalled web clients"):
+            stream = Stream(universes)
+            command = [sys.executable, "-m", "tests.benchmarks.nuisance", kind, "11"]
+            with gateway(*strips) as process, subprocess.Popen(command):
+                stream.play(2)
+                [before], first = process.status()["outputs"], stream.frames
+                stream.play(8)
+                [after] = process.status()["outputs"]
+            sent, skipped = (after[key] - before[key] for key in ("frames", "skipped"))
+            print(f"  {name}, {words}: {sent} of {stream.frames - first} sent, {skipped} skipped")
 
 
 def latency():
