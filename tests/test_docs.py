@@ -1,5 +1,6 @@
 """The docs against the product."""
 
+import argparse
 import re
 from pathlib import Path
 
@@ -49,7 +50,7 @@ def test_the_stated_limits_are_the_real_ones():
 def options_of(parser):
     for action in parser._actions:
         yield from (option for option in action.option_strings if option.startswith("--"))
-        if isinstance(action.choices, dict):
+        if isinstance(action, argparse._SubParsersAction):
             for command in action.choices.values():
                 yield from options_of(command)
 
