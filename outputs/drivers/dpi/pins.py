@@ -7,7 +7,6 @@ then takes the display back, would be sent to the strips.
 
 import contextlib
 import errno
-import mmap
 from collections.abc import Iterator, Sequence
 
 from outputs.device import DeviceError
@@ -20,7 +19,7 @@ from outputs.drivers.dpi.system import System
 def connected(system: System, chip: Chip, gpios: Sequence[int]) -> Iterator[None]:
     """Raises DeviceError or OSError."""
     with _opened(system, chip.registers) as fd:
-        registers = memoryview(system.map(fd, mmap.PAGESIZE)).cast("I")
+        registers = memoryview(system.map(fd, chip.register_bytes)).cast("I")
 
     def select(function: int) -> None:
         for gpio in gpios:

@@ -35,7 +35,7 @@ class SimulatedSystem(System):
         self._board, self._tap, self._symbol = board, tap, symbol
         self._chip = CHIPS[board.name]
         self._ids = itertools.count(100)
-        self._registers = mmap.mmap(-1, mmap.PAGESIZE)
+        self._registers = mmap.mmap(-1, self._chip.register_bytes)
         self._memory: dict[int, mmap.mmap] = {}  # by handle, which is also the offset to map
         self._frames: dict[int, Words] = {}
         self._mode = uapi.drm_mode_modeinfo()

@@ -225,3 +225,16 @@ def test_a_real_read_gives_up_after_its_time():
     assert system.read(reader, 32, 5) == b"event"
     for fd in reader, writer:
         system.close(fd)
+
+
+@pytest.mark.parametrize(("board", "window"), [("pi3", 0x1000), ("pi4", 0x1000), ("pi5", 0x30000)])
+def test_the_pin_registers_are_mapped_whole_since_the_kernel_maps_no_less(clock, board, window):
+    class Strict(Watched):
+        def map(self, fd, size, offset=0):
+            if "gpiomem" in self.fds[fd] and size < window:
+                fail(errno.EINVAL)
+            return super().map(fd, size, offset)
+
+    system = Strict(board)
+    with contextlib.closing(plan([strip(gpio=4)], board).open_on(system)):
+        assert system.connected_pins() == [4]
