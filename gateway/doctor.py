@@ -5,7 +5,6 @@ nothing, sends nothing, and never binds a port that a running gateway holds.
 """
 
 import contextlib
-import ctypes
 import fcntl
 import os
 import resource
@@ -20,8 +19,6 @@ from gateway.errors import Failure
 from gateway.net import links
 from gateway.net.listener import ANY_ADDRESS, Listener, buffer_bytes
 from gateway.web import site
-from outputs.device import Device
-from outputs.drivers import ws281x_library
 from outputs.host import Finding, Host
 from outputs.planner import inspect
 from outputs.worker import REAL_TIME_PRIORITY
@@ -42,7 +39,6 @@ def examine(compiled: Compiled, path: Path, host: Host) -> list[Finding]:
     return [
         _board(patch, host),
         *inspect(compiled.devices, host),
-        *_revision(compiled.devices, host),
         *_supply(host),
         *_temperature(host),
         *_real_time(host),
@@ -75,26 +71,6 @@ def _board(patch: Patch, host: Host) -> Finding:
         "on other hardware, set `board` and each SPI strip's `device` in the patch, "
         "or run with --simulate",
     )
-
-
-def _revision(devices: Sequence[Device], host: Host) -> Iterator[Finding]:
-    """rpi-ws281x has its own list of boards. Asking it reads one file and touches no hardware."""
-    drivers = [f"`{device.driver}`" for device in devices if device.driver in ("pwm", "pcm")]
-    library = ws281x_library.library_path()
-    if not (drivers and library and detect_board(host.root)):
-        return
-    try:
-        detect = ctypes.CDLL(library).rpi_hw_detect
-    except (OSError, AttributeError) as error:
-        yield Finding("error", f"cannot load rpi-ws281x: {error}", ws281x_library.INSTALL)
-        return
-    detect.restype = ctypes.c_void_p
-    if not detect():
-        fix = "move the strip to an SPI pin, such as `gpio: 10`"
-        if _in_container(host):
-            fix = f"start the container with `--security-opt systempaths=unconfined`, or {fix}"
-        message = "rpi-ws281x does not know this Pi's revision code, or cannot read it"
-        yield Finding("error", f"{message}, so {' and '.join(drivers)} cannot run", fix)
 
 
 def _supply(host: Host) -> Iterator[Finding]:

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from conf.boards import PCM_PIN, PWM_PINS, Board
+from conf.boards import PCM_PIN, PWM_PINS, Board, detect_board
 from conf.model import Strip
 from outputs import solver
-from outputs.device import Device, Lane, Port, Refusal, Tap
+from outputs.device import Device, DeviceError, Lane, Port, Refusal, Tap
 from outputs.drivers import ws281x_library as library
 from outputs.host import BootSetting, Finding, Host
 from outputs.waveform import Waveform
@@ -29,14 +29,14 @@ _BE_ROOT = (
 )
 _MORE_MEMORY = "add `gpu_mem=64` to config.txt, and reboot"
 _USE_SPI = "move the strip to an SPI pin such as GPIO 10, which does without rpi-ws281x"
+_UNKNOWN_BOARD = (
+    "does not know this Pi's revision code, or cannot read it (a container needs "
+    "`--security-opt systempaths=unconfined` for that)"
+)
 # By the library's code, from ws2811.h.
 _FAILURES = {
     -2: ("the firmware has no memory for a DMA buffer", _MORE_MEMORY),
-    -3: (
-        "it does not know this Pi's revision code, or cannot read it (a container needs "
-        "`--security-opt systempaths=unconfined` for that)",
-        _USE_SPI,
-    ),
+    -3: (f"it {_UNKNOWN_BOARD}", _USE_SPI),
     -4: ("the firmware would not lock a DMA buffer", _MORE_MEMORY),
     -5: ("it cannot map /dev/mem", _BE_ROOT),
     -6: ("it cannot map the registers in /dev/mem", _BE_ROOT),
@@ -49,6 +49,17 @@ _FAILURES = {
 def _explain(code: int) -> str:
     cause, remedy = _FAILURES.get(code, ("it cannot set up the hardware", _USE_SPI))
     return f"rpi-ws281x failed with code {code}: {cause}; {remedy}"
+
+
+def _inspect_library(host: Host) -> Finding:
+    try:
+        loaded = library.load()
+    except DeviceError as error:
+        cause, _, fix = str(error).partition("; ")
+        return Finding("error", cause, fix)
+    if detect_board(host.root) and not loaded.knows_this_board():
+        return Finding("error", f"rpi-ws281x {_UNKNOWN_BOARD}", _USE_SPI)
+    return Finding("ok", "rpi-ws281x is installed")
 
 
 @dataclass(frozen=True)
@@ -81,12 +92,9 @@ class Ws281xDevice(Device):
         return room // (8 * library.SYMBOLS) * 8  # the buffer grows in eights
 
     def inspect(self, host: Host) -> list[Finding]:
-        installed = Finding("ok", "rpi-ws281x is installed")
-        if library.library_path() is None:
-            message = f"the `{self.driver}` driver needs rpi-ws281x"
-            installed = Finding("error", message, library.INSTALL)
         if_missing = f"run on the Pi itself; in a container, pass {' and '.join(_NODES)}"
-        return [installed, *(host.inspect_node(node, if_missing, _BE_ROOT) for node in _NODES)]
+        nodes = [host.inspect_node(node, if_missing, _BE_ROOT) for node in _NODES]
+        return [_inspect_library(host), *nodes]
 
     def open(self) -> Port:
         return library.Ws281xPort(library.load(), self.setup, _explain)

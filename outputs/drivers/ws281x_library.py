@@ -7,6 +7,8 @@ at exit after a failed start. So it is never imported: ctypes calls its C functi
 import ctypes
 import importlib.util
 import math
+import mmap
+import os
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -18,7 +20,7 @@ import numpy as np
 from outputs.device import Bytes, DeviceError, Lane, Tap, sleep_until
 from outputs.waveform import Waveform
 
-INSTALL = (
+_INSTALL = (
     "add the extra pixelgate[pwm]: run `sudo apt install gcc python3-dev`, "
     f"then `{sys.executable} -m pip install rpi-ws281x==5.0.0`"
 )
@@ -28,6 +30,8 @@ _WORD_SYMBOLS = 32  # the peripherals take their symbols a word at a time
 _PADDING_US = 55  # the zeros that end the library's buffer: LED_RESET_uS
 # A strip type is four shifts. These send a pixel's bytes in memory order, on a little-endian Pi.
 _STRIP_TYPES = {3: 0x00000810, 4: 0x18000810}
+# BCM2835 ARM Peripherals 6.1: the GPIO block, its word that sets pins low, and a pin's function.
+_GPIO_OFFSET, _GPCLR0, _FUNCTION_MASK, _OUTPUT = 0x200000, 10, 0b111, 0b001
 
 
 class Channel(ctypes.Structure):
@@ -48,13 +52,23 @@ class Channel(ctypes.Structure):
     )
 
 
+class Hardware(ctypes.Structure):
+    """The start of rpi_hw_t."""
+
+    _fields_ = (
+        ("type", ctypes.c_uint32),
+        ("hwver", ctypes.c_uint32),
+        ("periph_base", ctypes.c_uint32),
+    )
+
+
 class Instance(ctypes.Structure):
     """ws2811_t"""
 
     _fields_ = (
         ("render_wait_time", ctypes.c_uint64),
         ("device", ctypes.c_void_p),
-        ("rpi_hw", ctypes.c_void_p),
+        ("rpi_hw", ctypes.POINTER(Hardware)),
         ("freq", ctypes.c_uint32),
         ("dmanum", ctypes.c_int),
         ("channel", Channel * 2),
@@ -72,22 +86,40 @@ class Library(Protocol):
 
     def ws2811_fini(self, instance: Instance, /) -> object: ...
 
+    def hold_low(self, instance: Instance, /) -> None:
+        """Ours: the library leaves its pins connected, to copy whatever next uses the channel."""
 
-def library_path() -> str | None:
+
+class RealLibrary(ctypes.CDLL):
+    def knows_this_board(self) -> bool:
+        """It has its own list of boards. Asking reads one file and touches no hardware."""
+        self.rpi_hw_detect.restype = ctypes.c_void_p
+        return bool(self.rpi_hw_detect())
+
+    def hold_low(self, instance: Instance, /) -> None:
+        offset = instance.rpi_hw.contents.periph_base + _GPIO_OFFSET
+        fd = os.open("/dev/mem", os.O_RDWR | os.O_SYNC)
+        try:
+            registers = memoryview(mmap.mmap(fd, mmap.PAGESIZE, offset=offset)).cast("I")
+        finally:
+            os.close(fd)
+        for gpio in (channel.gpionum for channel in instance.channel if channel.count):
+            registers[_GPCLR0] = 1 << gpio
+            index, shift = gpio // 10, gpio % 10 * 3
+            registers[index] = registers[index] & ~(_FUNCTION_MASK << shift) | _OUTPUT << shift
+
+
+def load() -> RealLibrary:
+    """Raises DeviceError, whose message is a cause and a remedy with "; " between them."""
     spec = importlib.util.find_spec("_rpi_ws281x")
-    return spec.origin if spec else None
-
-
-def load() -> Library:
-    path = library_path()
-    if path is None:
-        raise DeviceError(f"rpi-ws281x is not installed; {INSTALL}")
+    if spec is None:
+        raise DeviceError(f"rpi-ws281x is not installed; {_INSTALL}")
     try:
-        library = ctypes.CDLL(path)
+        library = RealLibrary(spec.origin)
         for call in ("init", "wait", "render", "fini"):
             getattr(library, f"ws2811_{call}").argtypes = [ctypes.POINTER(Instance)]
     except (OSError, AttributeError) as error:
-        raise DeviceError(f"cannot load rpi-ws281x: {error}; {INSTALL}") from error
+        raise DeviceError(f"cannot load rpi-ws281x: {error}; {_INSTALL}") from error
     return library
 
 
@@ -200,6 +232,7 @@ class Ws281xPort:
         for channel, leds in self._its_pixels:
             channel.leds = leds  # for it to free
         self._library.ws2811_fini(self._instance)
+        self._library.hold_low(self._instance)
 
     def _check(self, code: int) -> None:
         if code:
@@ -236,6 +269,9 @@ class SimulatedLibrary:
 
     def ws2811_fini(self, instance: Instance, /) -> None:
         self.ws2811_wait(instance)
+
+    def hold_low(self, instance: Instance, /) -> None:
+        """A simulated pin carries only what its own instance sends."""
 
     def _encode(self, channel: Channel) -> bytes:
         pixels = np.frombuffer(ctypes.string_at(channel.leds, channel.count * 4), np.uint8)

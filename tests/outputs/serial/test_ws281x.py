@@ -130,6 +130,47 @@ def test_an_unknown_revision_offers_spi_and_the_process_ends_cleanly(on_pi):
     assert "GPIO 10" in message
 
 
+def test_an_unknown_revision_is_found_once_before_anything_is_opened(on_pi, tmp_path):
+    devices, _ = plan(patch(strip(gpio=18), strip(gpio=21)))
+    host = host_with(tmp_path / "root", READY | {"/proc/device-tree/compatible": "brcm,bcm2711\0"})
+    assert {finding.level for finding in on_pi(inspect, devices, host)} == {"ok"}
+    (fault,) = [f for f in on_pi(inspect, devices, host, revision=0xC0311F) if f.level != "ok"]
+    assert "does not know this Pi's revision code" in fault.message
+    assert "GPIO 10" in fault.fix
+
+
+def pin_functions_while_open(devices, memory, base):
+    """GPIO 10 to 29's functions with each device open in turn, then with none; and GPCLR0."""
+    registers = np.memmap(memory, np.uint32, "r", base + 0x200000, 11)
+
+    def functions():
+        fields = {gpio: int(registers[gpio // 10]) >> gpio % 10 * 3 & 7 for gpio in range(10, 30)}
+        return {gpio: function for gpio, function in fields.items() if function}
+
+    seen = []
+    for device in devices:
+        port = device.open()
+        port.send(noise(device))
+        seen.append(functions())
+        port.close()
+    return [*seen, functions()], int(registers[0x28 // 4])
+
+
+@pytest.mark.parametrize("board", PIS)
+def test_a_pin_that_a_strip_has_left_is_a_low_output_and_copies_no_other(on_pi, tmp_path, board):
+    devices = [device_for(strip(gpio=gpio), board=board) for gpio in (18, 12, 21)]
+    where = tmp_path / "mem", PIS[board][1]
+    seen, cleared = on_pi(pin_functions_while_open, devices, *where, board=board)
+    output, alt0, alt5 = 1, 4, 2
+    assert seen == [
+        {18: alt5},
+        {18: output, 12: alt0},
+        {18: output, 12: output, 21: alt0},
+        {18: output, 12: output, 21: output},
+    ]
+    assert cleared == 1 << 21
+
+
 def test_our_structures_have_the_layout_that_the_library_was_compiled_with():
     need_module("_rpi_ws281x", "the `pwm` extra")
     import _rpi_ws281x as swig
