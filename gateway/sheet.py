@@ -58,7 +58,7 @@ def describe_strip(compiled: Compiled, strip: Strip) -> Facts:
             name: round(length, 1)
             for name, length in zip(PULSES, lane.waveform.pulses_ns, strict=True)
         },
-        "margin_ns": round(lane.waveform.margin_ns(timing), 1),
+        "margin_ns": round(device.margin_ns(lane, timing), 1),
         "reset_us": lane.reset_us,
         "max_fps": int(device.max_fps * 10) / 10,  # never rounded up to a rate that it cannot do
         "worst_case_amps": round(worst_case_amps(strip), 2),

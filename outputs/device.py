@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from conf.boards import Board
 from conf.model import Strip
+from conf.parts import Timing
 from outputs.host import BootSetting, Finding, Host
 from outputs.waveform import Waveform
 
@@ -60,13 +61,29 @@ class Lane:
 
     @classmethod
     def of(cls, strip: Strip, waveform: Waveform) -> "Lane":
-        reset_us = max(part.reset_us for part in strip.parts)
-        return cls(strip.gpio, strip.wire_bytes, waveform, reset_us)
+        return cls(strip.gpio, strip.wire_bytes, waveform, reset_us(strip))
 
     @property
     def data_ns(self) -> float:
         """From the start of the first bit to the end of the last."""
         return self.wire_bytes * 8 * self.waveform.bit_ns
+
+
+def reset_us(strip: Strip) -> float:
+    return max(part.reset_us for part in strip.parts)
+
+
+def shared_node(driver: str, strips: Sequence[Strip]) -> str | None:
+    """The `device` of a driver that has one node, which any strip may name. Raises Refusal."""
+    naming = [strip for strip in strips if strip.device]
+    for strip in naming:
+        if strip.device != naming[0].device:
+            message = (
+                f"all {driver} strips share one device, and {naming[0].name} names "
+                f"{naming[0].device}; write the same here, or remove `device`"
+            )
+            raise Refusal(strip, message, "device")
+    return naming[0].device if naming else None
 
 
 def sleep_until(monotonic_ns: int) -> None:
@@ -125,6 +142,10 @@ class Device(ABC):
     def pins(self) -> frozenset[int]:
         """Every GPIO that the device takes, whether or not a strip is on it."""
         return frozenset(lane.gpio for lane in self.lanes)
+
+    def margin_ns(self, lane: Lane, timing: Timing) -> float:
+        """How near a lane's worst pulse can come to its window's edge, clock jitter included."""
+        return lane.waveform.margin_ns(timing)
 
     @abstractmethod
     def boot_settings(self) -> list[BootSetting]: ...

@@ -29,6 +29,17 @@ class Finding:
     fix: str = ""  # the exact line and file, or the exact command
 
 
+def pass_in(node: str) -> str:
+    return f"in a container, pass it in with `--device {node}`"
+
+
+def join_group(group: str) -> str:
+    return (
+        f"run `sudo usermod -aG {group} $USER` and log in again; give a container "
+        f"`--group-add $(getent group {group} | cut -d: -f3)`"
+    )
+
+
 @dataclass(frozen=True)
 class Host:
     """A machine's file system. Tests give it a folder as its root."""

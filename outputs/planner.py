@@ -18,6 +18,7 @@ from outputs.host import BootSetting, Finding, Host
 
 # These reach nearly any pin, but are the least proven and need the most setting up.
 _PARALLEL = ("pio", "dpi")
+_NODES = {"/dev/pio": "pio", "/dev/dri/": "dpi"}  # any other `device` is taken for spidev
 _LARGE_RIG = 5  # strips on the display
 _AMPLE_FPS = 40  # what consoles usually send
 
@@ -73,8 +74,8 @@ def _sound_strips(strips: Iterable[Strip], problems: list[Problem]) -> list[Stri
                 "use another pin, or make the two `segments` of one strip"
             )
             problems.append(_problem(strip, "gpio", message))
-        if strip.device and strip.driver not in (None, "spi"):
-            message = f"`device` is for the `spi` driver; take it out to use `{strip.driver}`"
+        if strip.device and strip.driver in ("pwm", "pcm"):
+            message = f"the `{strip.driver}` driver has no device node; take `device` out"
             problems.append(_problem(strip, "device", message))
         problems += _clashing_segments(strip)
         if len(problems) == before:
@@ -97,7 +98,9 @@ def _clashing_segments(strip: Strip) -> Iterator[Problem]:
 
 
 def _named_driver(strip: Strip) -> str | None:
-    return strip.driver or ("spi" if strip.device else None)
+    if strip.driver or not strip.device:
+        return strip.driver
+    return next((name for start, name in _NODES.items() if strip.device.startswith(start)), "spi")
 
 
 @dataclass(eq=False)
@@ -260,7 +263,7 @@ class _Seating:
             keys = [f"`gpio: {pin}`"] * (pin != strip.gpio)
             if driver.name != named and (named or not keys):
                 keys.append(f"`driver: {driver.name}`")
-            without = ", without `device`" if strip.device and driver.name != "spi" else ""
+            without = ", without `device`" if strip.device and driver.name != named else ""
             return f"GPIO {pin} would work: write {' and '.join(keys)}{without}"
         return f"No free pin of a {self._board.title} would work: use another part or board"
 

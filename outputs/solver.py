@@ -10,7 +10,7 @@ looks, in this order, for one that:
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -42,6 +42,12 @@ PATTERNS = tuple(
 )
 
 
+def windows(parts: Collection[Part]) -> tuple[Timing, Timing]:
+    """The windows that all of the parts require, and the narrower ones that they prefer."""
+    required = common_timing(part.timing for part in parts)
+    return required, common_timing([required, *(p.preferred for p in parts if p.preferred)])
+
+
 def solve(
     parts: Sequence[Part],
     symbol_lengths_ns: Sequence[float],
@@ -51,8 +57,7 @@ def solve(
     fast_enough: Callable[[Waveform], bool] = lambda _: True,
 ) -> Waveform | None:
     """The best waveform that suits all of the parts, or None if none does."""
-    required = common_timing(part.timing for part in parts)
-    preferred = common_timing([required, *(part.preferred for part in parts if part.preferred)])
+    required, preferred = windows(parts)
 
     def merit(waveform: Waveform) -> tuple[bool, bool, bool, float, float]:
         margin, preferred_margin = waveform.margin_ns(required), waveform.margin_ns(preferred)
@@ -66,10 +71,10 @@ def solve(
             -waveform.bit_ns,
         )
 
-    return max(_legal(required, symbol_lengths_ns, patterns), key=merit, default=None)
+    return max(legal(required, symbol_lengths_ns, patterns), key=merit, default=None)
 
 
-def _legal(
+def legal(
     timing: Timing, symbol_lengths_ns: Sequence[float], patterns: Iterable[Pattern]
 ) -> Iterator[Waveform]:
     for pattern in patterns:
@@ -91,9 +96,9 @@ def clashes(parts: Sequence[Part]) -> list[str]:
     return found or _clash("a bit", [(part.name, _bit_window(part.timing)) for part in parts])
 
 
-def _clash(name: str, windows: list[tuple[str, Window]]) -> list[str]:
-    quick, low = min(windows, key=lambda named: named[1].max_ns)
-    slow, high = max(windows, key=lambda named: named[1].min_ns)
+def _clash(name: str, limits: list[tuple[str, Window]]) -> list[str]:
+    quick, low = min(limits, key=lambda named: named[1].max_ns)
+    slow, high = max(limits, key=lambda named: named[1].min_ns)
     if high.min_ns <= low.max_ns or quick == slow:
         return []
     return [f"{name} is {low} ns for {quick} but {high} ns for {slow}"]
@@ -111,5 +116,5 @@ def _bit_window(timing: Timing) -> Window:
 def describe(parts: Sequence[Part]) -> str:
     """The parts' names and the windows that they share, for a refusal."""
     timing = common_timing(part.timing for part in parts)
-    windows = ", ".join(f"{name} {timing[i]}" for i, name in enumerate(_WINDOW_NAMES[:4]))
-    return f"{' and '.join(part.name for part in parts)} ({windows} ns)"
+    shared = ", ".join(f"{name} {timing[i]}" for i, name in enumerate(_WINDOW_NAMES[:4]))
+    return f"{' and '.join(part.name for part in parts)} ({shared} ns)"

@@ -9,9 +9,9 @@ from typing import ClassVar
 from conf.boards import Board, SpiBus
 from conf.model import Strip
 from outputs import solver
-from outputs.device import Device, Lane, Port, Refusal, Tap
+from outputs.device import Device, Lane, Port, Refusal, Tap, reset_us
 from outputs.drivers import spidev
-from outputs.host import BootSetting, Finding, Host
+from outputs.host import BootSetting, Finding, Host, join_group, pass_in
 from outputs.waveform import Waveform
 
 # The controller's length register has 16 bits. The kernel splits a longer transfer, and the
@@ -26,10 +26,7 @@ BUFSIZ = BootSetting("cmdline.txt", "spidev.bufsiz=65536", "a frame must fit in 
 _SHORTEST_SYMBOL_NS, _LONGEST_SYMBOL_NS = 100, 4000
 
 _CORE_CLOCK = "SPI is timed by the core clock, which otherwise changes with load"
-_JOIN_GROUP = (
-    "run `sudo usermod -aG spi $USER` and log in again; "
-    "in a container, pass the device and add its group"
-)
+_JOIN_GROUP = join_group("spi")
 # What usually holds one of a bus's pins, by MOSI pin.
 _RIVALS = {
     2: "`dtparam=i2c_arm=on`",
@@ -96,7 +93,7 @@ class SpiDevice(Device):
             remedy += f" (take out {rival}, if there, to free the bus's pins)"
         if self.node != _usual_node(self.bus):
             remedy = f"correct `device`, or {remedy}"
-        return remedy
+        return f"{remedy}; {pass_in(self.node)}"
 
     def _remedies(self) -> dict[int, str]:
         host = Host()
@@ -180,10 +177,11 @@ def _symbol_lengths_ns(board: Board) -> list[float]:
 def _lane(board: Board, strip: Strip) -> Lane:
     lengths_ns, parts = _symbol_lengths_ns(board), strip.parts
     patterns = list(solver.PATTERNS)
-    wire_bytes, reset_us = strip.wire_bytes, max(part.reset_us for part in parts)
+    # Worked out once, since a strip may have many segments and the solver tries many waveforms.
+    wire_bytes, gap_us = strip.wire_bytes, reset_us(strip)
 
     def lane_of(waveform: Waveform) -> Lane:
-        return Lane(strip.gpio, wire_bytes, waveform, reset_us)
+        return Lane(strip.gpio, wire_bytes, waveform, gap_us)
 
     def fast_enough(waveform: Waveform) -> bool:
         return spidev.transfer_ns(lane_of(waveform)) * solver.TARGET_FPS <= 1e9

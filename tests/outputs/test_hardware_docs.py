@@ -38,7 +38,7 @@ def source_rows():
 def margin_rows():
     def cell(part, driver, board):
         device = device_of(part.name, driver, board)
-        return f"{device.lanes[0].waveform.margin_ns(part.timing):.0f}" if device else "no"
+        return int(round(device.margin_ns(device.lanes[0], part.timing), 1)) if device else "no"
 
     columns = [("spi", "pi3"), ("spi", "pi4"), ("spi", "pi5"), ("pwm", "pi3"), ("pwm", "pi4")]
     columns += [("pio", "pi5"), ("dpi", "pi3"), ("dpi", "pi4"), ("dpi", "pi5")]

@@ -9,6 +9,7 @@ from conf.boards import BOARDS, detect_board
 from conf.model import DRIVER_NAMES
 from outputs.drivers import DRIVERS
 from outputs.planner import boot_settings, inspect, plan
+from outputs.solver import solve
 from tests.outputs.serial.rig import device_for, host_with, noise, transmit
 from tests.support.decoder import decode_record
 from tests.support.patches import patch, segment, strip
@@ -102,7 +103,7 @@ def test_when_no_pin_is_free_the_refusal_says_so():
             "T1H is 545-645 ns for brightek-4017 but 750-1050 ns for brightek-0505",
         ),
         ([strip(gpio=18, device="/dev/x")], "can drive GPIO 2, 6, 10, 14, 20, but not 18"),
-        ([strip(gpio=18, device="/dev/x", driver="pwm")], "`device` is for the `spi` driver"),
+        ([strip(gpio=18, device="/dev/x", driver="pwm")], "`pwm` driver has no device node"),
         ([strip(gpio=2, device="/dev/spidev0.0"), strip()], "already serves strip 'gpio10'"),
         ([strip(gpio=1)], "can drive GPIO 2, 4-27, but not 1"),
         ([strip(driver="pio")], "the `pio` driver does not run on a Pi 4"),
@@ -257,3 +258,25 @@ def test_a_revision_in_no_list_is_known_by_its_processor(tmp_path, revision, boa
     found = inspect([device_for(strip(), board=board)], host)
     assert found
     assert "error" not in {finding.level for finding in found}
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize(("driver", "node"), [("pio", "/dev/pio1"), ("dpi", "/dev/dri/card2")])
+def test_a_parallel_driver_takes_its_node_from_any_one_strip(driver, node, named):
+    naming = strip(gpio=10, device=node, driver=driver if named else None)
+    device = device_for(strip(gpio=9, driver=driver), naming, board="pi5")
+    assert (device.driver, device.node) == (driver, node)
+
+    _, (error,), _ = planned(naming, strip(gpio=11, device=f"{node}0", driver=driver), board="pi5")
+    assert f"all {driver} strips share one device" in error
+
+
+def test_strips_of_many_lengths_share_the_solvers_work(monkeypatch):
+    solved = []
+    monkeypatch.setattr(
+        "outputs.drivers.pio.layout.solve", lambda *a, **k: solved.append(a) or solve(*a, **k)
+    )
+    strips = [strip(1700 + 13 * n, 4 + n, part="brightek-0505", driver="pio") for n in range(24)]
+    _, errors, warnings = planned(*strips, board="pi5")
+    assert (errors, len(warnings)) == ([], 24)
+    assert len(solved) < 12

@@ -7,11 +7,13 @@ from typing import ClassVar
 
 from conf.boards import DPI_PINS, Board
 from conf.model import Strip
-from outputs.device import Device, Lane, Port, Refusal, Tap
+from conf.parts import Timing
+from outputs.device import Device, Lane, Port, Tap, shared_node
 from outputs.drivers.dpi import remedies
 from outputs.drivers.dpi.chips import CHIPS
 from outputs.drivers.dpi.port import DpiPort
-from outputs.drivers.dpi.raster import Raster, plan_raster, reset_us
+from outputs.drivers.dpi.raster import Raster, plan_raster
+from outputs.drivers.dpi.shapes import margin_ns
 from outputs.drivers.dpi.simulation import SimulatedSystem
 from outputs.drivers.dpi.system import System
 from outputs.host import BootSetting, Finding, Host
@@ -33,6 +35,9 @@ class DpiDevice(Device):
     @property
     def period_ns(self) -> int:
         return round(self.raster.period_ns)
+
+    def margin_ns(self, lane: Lane, timing: Timing) -> float:
+        return margin_ns(self.raster.clock, self.raster.shapes[self.lanes.index(lane)], timing)
 
     def boot_settings(self) -> list[BootSetting]:
         return remedies.boot_settings()
@@ -62,25 +67,10 @@ class DpiDriver:
         raster = plan_raster(board, strips)
         symbol = raster.symbol
         lanes = tuple(
-            Lane(
-                strip.gpio,
-                strip.wire_bytes,
+            Lane.of(
+                strip,
                 Waveform(symbol * raster.clock.pixel_ns, *(pixels // symbol for pixels in shape)),
-                reset_us(strip),
             )
             for strip, shape in zip(strips, raster.shapes, strict=True)
         )
-        return [DpiDevice(self.name, board, lanes, raster, _node(strips))]
-
-
-def _node(strips: Sequence[Strip]) -> str | None:
-    naming = [strip for strip in strips if strip.device]
-    for strip in naming:
-        if strip.device != naming[0].device:
-            raise Refusal(
-                strip,
-                f"all dpi strips share one display, and {naming[0].name} names "
-                f"{naming[0].device}; write the same here, or remove `device`",
-                "device",
-            )
-    return naming[0].device if naming else None
+        return [DpiDevice(self.name, board, lanes, raster, shared_node(self.name, strips))]

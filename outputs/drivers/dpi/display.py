@@ -14,7 +14,7 @@ from outputs.drivers.dpi import remedies, uapi
 from outputs.drivers.dpi.raster import Raster
 from outputs.drivers.dpi.system import System
 from outputs.drivers.transpose import Words
-from outputs.host import Host
+from outputs.host import Host, join_group, pass_in
 
 PIXEL_BYTES = 4
 FLIP_GRACE_S = 1.0
@@ -173,7 +173,7 @@ def _find_card(system: System, named: str | None) -> Card:
         try:
             fd = system.open(node)
         except PermissionError:
-            problem = f"this user may not open {node}; {remedies.join_group('video')}"
+            problem = f"this user may not open {node}; {join_group('video')}"
             continue
         except OSError as error:
             problem = f"cannot open {node}: {error.strerror}; check `device`, or remove it"
@@ -185,7 +185,7 @@ def _find_card(system: System, named: str | None) -> Card:
     if named:
         lack = f"{named} has no DPI connector; remove `device`, or"
     else:
-        lack = f"no card in /dev/dri has a DPI connector; {remedies.pass_in('/dev/dri')}, or else"
+        lack = f"no card in /dev/dri has a DPI connector; {pass_in('/dev/dri')}, or else"
     raise DeviceError(problem or f"{lack} {remedies.install_overlay(Host())}")
 
 

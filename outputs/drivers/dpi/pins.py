@@ -13,6 +13,7 @@ from outputs.device import DeviceError
 from outputs.drivers.dpi import remedies, uapi
 from outputs.drivers.dpi.chips import Chip
 from outputs.drivers.dpi.system import System
+from outputs.host import join_group
 
 
 @contextlib.contextmanager
@@ -42,7 +43,7 @@ def _opened(system: System, node: str) -> Iterator[int]:
     except FileNotFoundError:
         raise DeviceError(f"{node} does not exist; {remedies.missing_gpio(node)}") from None
     except PermissionError:
-        raise DeviceError(f"this user may not open {node}; {remedies.join_group('gpio')}") from None
+        raise DeviceError(f"this user may not open {node}; {join_group('gpio')}") from None
     try:
         yield fd
     finally:

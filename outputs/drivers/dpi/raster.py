@@ -14,7 +14,7 @@ from conf.boards import Board
 from conf.model import Strip
 from conf.parts import Part
 from outputs import solver
-from outputs.device import Refusal
+from outputs.device import Refusal, reset_us
 from outputs.drivers.dpi.clocks import CLOCKS_KHZ, Clock, real_clock
 from outputs.drivers.dpi.shapes import Option, Shape, options
 
@@ -94,10 +94,6 @@ class _Draft(NamedTuple):
     def merit(self) -> tuple[float, ...]:
         margins = sum(min(option.margin_ns, AMPLE_MARGIN_NS) for option in self.choices)
         return *self.quality, -self.cost_ns, margins, -self.pixels
-
-
-def reset_us(strip: Strip) -> float:
-    return max(part.reset_us for part in strip.parts)
 
 
 def plan_raster(board: Board, strips: Sequence[Strip]) -> Raster:

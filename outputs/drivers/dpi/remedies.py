@@ -7,7 +7,7 @@ from pathlib import Path
 
 from conf.boards import Board
 from outputs.drivers.dpi.chips import CHIPS
-from outputs.host import BootSetting, Finding, Host
+from outputs.host import BootSetting, Finding, Host, join_group, pass_in
 
 OVERLAY_SOURCE = Path(__file__).with_name("pixelgate-dpi.dts")
 OVERLAY_NODE = "pixelgate-panel"
@@ -37,17 +37,6 @@ def install_overlay(host: Host) -> str:
     return (
         f"run `{compile_overlay(host)}`, see that {host.boot_file('config.txt')} has the lines "
         f"`{KMS.line}` and `{OVERLAY_LINE}` and no other DPI overlay, and reboot"
-    )
-
-
-def pass_in(node: str) -> str:
-    return f"in a container, pass it in with `--device {node}`"
-
-
-def join_group(group: str) -> str:
-    return (
-        f"run `sudo usermod -aG {group} $USER` and log in again; give a container "
-        f"`--group-add $(getent group {group} | cut -d: -f3)`"
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from conf.parts import Part, Timing, Window
 from outputs.drivers.dpi.clocks import Clock
-from outputs.waveform import common_timing
+from outputs.solver import windows
 
 _LONGEST_BIT = 256  # pixels: 40 us at the slowest clock. It bounds the search.
 
@@ -35,8 +35,7 @@ def margin_ns(clock: Clock, shape: Shape, timing: Timing) -> float:
 @lru_cache(maxsize=256)  # the planner tries many lengths of the same strips
 def options(clock: Clock, parts: tuple[Part, ...]) -> tuple[Option, ...]:
     """The best legal shape of each bit length, up to twice the least that the windows allow."""
-    required = common_timing(part.timing for part in parts)
-    preferred = common_timing([required, *(part.preferred for part in parts if part.preferred)])
+    required, preferred = windows(parts)
     least_ns = max(
         required.bit.min_ns,
         required.t0h.min_ns + required.t0l.min_ns,

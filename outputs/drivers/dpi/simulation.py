@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from conf.boards import DPI_PINS, Board
-from outputs.device import Tap
+from outputs.device import Tap, sleep_until
 from outputs.drivers.dpi import uapi
 from outputs.drivers.dpi.chips import CHIPS
 from outputs.drivers.dpi.clocks import real_clock
@@ -75,8 +75,7 @@ class SimulatedSystem(System):
         if self._flip_ns is None:
             time.sleep(timeout_s)
             return b""
-        if (left_ns := self._flip_ns - self._blank_ns - time.monotonic_ns()) > 0:
-            time.sleep(left_ns / 1e9)
+        sleep_until(round(self._flip_ns - self._blank_ns))
         self._event.tv_sec, self._event.tv_usec = divmod(self._flip_ns // 1000, 1_000_000)
         self._flip_ns = None
         return bytes(self._event)

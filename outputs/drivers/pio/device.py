@@ -14,7 +14,7 @@ from outputs.drivers.pio.encoder import Encoder, frame_words
 from outputs.drivers.pio.machine import Machine
 from outputs.drivers.pio.port import PioPort
 from outputs.drivers.pio.simulation import SimulatedNode
-from outputs.host import BootSetting, Finding, Host
+from outputs.host import BootSetting, Finding, Host, pass_in
 
 NODE = "/dev/pio0"
 
@@ -28,7 +28,8 @@ class PioDevice(Device):
 
     driver = "pio"
 
-    machines_in_patch: int = field(default=1, compare=False)
+    node: str
+    machines_in_patch: int = field(compare=False)
 
     @property
     def machine(self) -> Machine:
@@ -41,11 +42,17 @@ class PioDevice(Device):
         machine = self.machine
         return math.ceil(frame_words(machine, self.lanes) * machine.word_ns)
 
+    @property
+    def _if_missing(self) -> str:
+        if self.node != NODE:
+            return f"correct `device`, or remove it to use {NODE}"
+        return f"{remedies.IF_MISSING}; {pass_in(NODE)}"
+
     def boot_settings(self) -> list[BootSetting]:
         return [remedies.UDEV_RULE]
 
     def inspect(self, host: Host) -> list[Finding]:
-        node = host.inspect_node(NODE, remedies.IF_MISSING, remedies.IF_FORBIDDEN)
+        node = host.inspect_node(self.node, self._if_missing, remedies.IF_FORBIDDEN)
         return [node, *_inspect_kernel(host), *self._inspect_overlays(host)]
 
     def _inspect_overlays(self, host: Host) -> list[Finding]:
@@ -68,11 +75,11 @@ class PioDevice(Device):
 
     def open(self) -> Port:
         try:
-            node = ioctls.KernelNode(NODE)
+            node = ioctls.KernelNode(self.node)
         except OSError as error:
             forbidden = isinstance(error, PermissionError)
-            remedy = remedies.IF_FORBIDDEN if forbidden else remedies.IF_MISSING
-            raise DeviceError(f"cannot open {NODE} ({error.strerror}): {remedy}") from error
+            remedy = remedies.IF_FORBIDDEN if forbidden else self._if_missing
+            raise DeviceError(f"cannot open {self.node} ({error.strerror}): {remedy}") from error
         return self.port_over(node)
 
     def simulate(self, tap: Tap | None) -> Port:

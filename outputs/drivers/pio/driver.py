@@ -7,10 +7,10 @@ from itertools import groupby
 from conf.boards import DPI_PINS, HEADER_PINS, Board
 from conf.model import Strip
 from outputs import solver
-from outputs.device import Device, Lane, Refusal
-from outputs.drivers.pio.device import PioDevice
+from outputs.device import Device, Lane, Refusal, shared_node
+from outputs.drivers.pio.device import NODE, PioDevice
 from outputs.drivers.pio.ioctls import MACHINES
-from outputs.drivers.pio.layout import lay_out, shared_waveform
+from outputs.drivers.pio.layout import lay_out, own_waveform
 
 _DPI = f"`driver: dpi` on GPIO {DPI_PINS[0]}-{DPI_PINS[-1]}"
 
@@ -22,6 +22,7 @@ class PioDriver:
         return HEADER_PINS if board.pio else ()
 
     def plan(self, board: Board, strips: Sequence[Strip]) -> list[Device]:
+        node = shared_node(self.name, strips) or NODE
         strips = sorted(strips, key=lambda strip: strip.gpio)
         machines = lay_out(strips)
         if machines is None:
@@ -30,16 +31,12 @@ class PioDriver:
         devices: list[Device] = []
         for machine in machines:
             lanes = tuple(
-                Lane(gpio, on_pin[gpio].wire_bytes, waveform, _reset_us(on_pin[gpio]))
+                Lane.of(on_pin[gpio], waveform)
                 for gpio, waveform in zip(machine.gpios, machine.waveforms, strict=True)
             )
             # Named for its first pin, so that a change to other pins leaves it open on a reload.
-            devices.append(PioDevice(f"pio-gpio{lanes[0].gpio}", board, lanes, len(machines)))
+            devices.append(PioDevice(f"pio-gpio{lanes[0].gpio}", board, lanes, node, len(machines)))
         return devices
-
-
-def _reset_us(strip: Strip) -> float:
-    return max(part.reset_us for part in strip.parts)
 
 
 def _refusal(strips: Sequence[Strip]) -> Refusal:
@@ -66,7 +63,7 @@ def _regrouped(strips: Sequence[Strip]) -> list[Strip]:
     """The same strips on consecutive pins, with like timings side by side."""
 
     def likeness(strip: Strip) -> tuple[float, list[str]]:
-        waveform = shared_waveform([strip])
+        waveform = own_waveform(strip)
         return waveform.pulses_ns[1] if waveform else 0, [part.name for part in strip.parts]
 
     first = min(strips[0].gpio, len(HEADER_PINS) - len(strips))

@@ -6,7 +6,8 @@ neighbouring strips, whatever their parts.
 """
 
 import functools
-import math
+import operator
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from conf.model import Strip
 from conf.parts import Part
 from outputs.drivers.pio.ioctls import MACHINES
 from outputs.drivers.pio.machine import FIELD_BITS, MIXED_CYCLES, TICK_NS, Machine
-from outputs.solver import GOOD_MARGIN_NS, TARGET_FPS, Pattern, solve
+from outputs.solver import GOOD_MARGIN_NS, TARGET_FPS, Pattern, legal, solve, windows
 from outputs.waveform import Waveform
 
 # What one DMA channel was reported to sustain on the slowest kernels (raspberrypi/utils issue
@@ -31,6 +32,9 @@ _SHARED_PATTERNS = tuple(
     for highs in combinations(range(1, symbols), 2)
 )
 _MIXED_SYMBOLS_NS = tuple(map(float, range(190, 610, TICK_NS * MIXED_CYCLES)))
+
+
+_Kind = frozenset[Part]  # the parts on a pin. A frozenset keeps its hash, which the caches need.
 
 
 class _Cost(NamedTuple):
@@ -60,15 +64,15 @@ def lay_out(strips: Sequence[Strip]) -> tuple[Machine, ...] | None:
     """The best machines for strips in rising GPIO order, or None if the hardware has none."""
     # For each count of strips from the first, the layouts worth building on.
     layouts = [[_Layout(_Cost(), 0, ())]]
-    for end in range(1, len(strips) + 1):
+    for runs in _runs(strips):
         found = [
             _Layout(
                 before.cost.plus(run.cost),
                 before.words_per_s + run.words_per_s,
                 before.machines + run.machines,
             )
-            for start in range(end)
-            for run in _for_one_machine(tuple(strips[start:end]))
+            for start, choices in runs
+            for run in choices
             for before in layouts[start]
             if before.cost.machines < MACHINES
             and before.words_per_s + run.words_per_s <= TOTAL_WORDS_PER_S
@@ -77,31 +81,46 @@ def lay_out(strips: Sequence[Strip]) -> tuple[Machine, ...] | None:
     return layouts[-1][0].machines if layouts[-1] else None
 
 
+def _runs(strips: Sequence[Strip]) -> Iterator[list[tuple[int, list[_Layout]]]]:
+    """For each strip, the runs that could end with it: where each starts, and its machines."""
+    gpios = tuple(strip.gpio for strip in strips)
+    kinds = tuple(frozenset(strip.parts) for strip in strips)
+    sizes = [strip.wire_bytes for strip in strips]
+    for end, last in enumerate(gpios, 1):
+        runs = []
+        for start in range(bisect_right(gpios, last - max(FIELD_BITS)), end):
+            run = slice(start, end)
+            shared = _shared_waveform(frozenset().union(*kinds[run]), max(sizes[run]))
+            runs.append((start, _for_one_machine(gpios[run], kinds[run], shared)))
+        yield runs
+
+
 def _worthwhile(layouts: list[_Layout]) -> list[_Layout]:
     """Best first, without those that another matches or beats in every respect."""
     kept: list[_Layout] = []
     for layout in sorted(layouts, key=lambda layout: (layout.cost, layout.words_per_s)):
         if not any(
             other.words_per_s <= layout.words_per_s
-            and all(a <= b for a, b in zip(other.cost, layout.cost, strict=True))
+            and all(map(operator.le, other.cost, layout.cost))
             for other in kept
         ):
             kept.append(layout)
     return kept
 
 
-@functools.lru_cache(maxsize=2048)  # the planner tries the same runs many times over
-def _for_one_machine(strips: tuple[Strip, ...]) -> list[_Layout]:
-    return _worthwhile(list(_single_machines(strips)))
+# The planner tries the same runs at many lengths, which matter only through the shared waveform.
+@functools.lru_cache(maxsize=4096)
+def _for_one_machine(
+    gpios: tuple[int, ...], parts: tuple[_Kind, ...], shared: Waveform | None
+) -> list[_Layout]:
+    return _worthwhile(list(_single_machines(gpios, parts, shared)))
 
 
-def _single_machines(strips: Sequence[Strip]) -> Iterator[_Layout]:
-    gpios = tuple(strip.gpio for strip in strips)
-    if gpios[-1] - gpios[0] >= max(FIELD_BITS):
-        return
-    parts = [strip.parts for strip in strips]
+def _single_machines(
+    gpios: tuple[int, ...], parts: tuple[_Kind, ...], shared: Waveform | None
+) -> Iterator[_Layout]:
     kinds = list(dict.fromkeys(parts))
-    choices: list[Sequence[Waveform | None]] = [[shared_waveform(strips)] * len(kinds)]
+    choices: list[Sequence[Waveform | None]] = [[shared] * len(kinds)]
     if len(kinds) > 1:
         choices += zip(*map(_on_each_mixed_clock, kinds), strict=True)
     kind_of = [kinds.index(each) for each in parts]
@@ -118,23 +137,36 @@ def _single_machines(strips: Sequence[Strip]) -> Iterator[_Layout]:
             yield _Layout(cost, words_per_s, (machine,))
 
 
-def _fit(parts: tuple[Part, ...], waveform: Waveform) -> tuple[bool, float]:
+@functools.lru_cache(maxsize=1024)
+def _fit(parts: _Kind, waveform: Waveform) -> tuple[bool, float]:
     """Whether a preferred window is missed, and how far the margin is from a good one."""
     missed = any(part.preferred and waveform.margin_ns(part.preferred) < 0 for part in parts)
     margin_ns = min(waveform.margin_ns(part.timing) for part in parts)
     return missed, max(GOOD_MARGIN_NS - margin_ns, 0)
 
 
-def shared_waveform(strips: Sequence[Strip]) -> Waveform | None:
-    """One waveform for all of these strips, as a machine of their own would make it."""
-    parts = frozenset(part for strip in strips for part in strip.parts)
+def own_waveform(strip: Strip) -> Waveform | None:
+    """As a machine of its own would make it."""
+    return _shared_waveform(frozenset(strip.parts), strip.wire_bytes)
+
+
+def _shared_waveform(parts: _Kind, wire_bytes: int) -> Waveform | None:
     reset_ns = 1000 * max(part.reset_us for part in parts)
-    bits = 8 * max(strip.wire_bytes for strip in strips)
-    return _shared_waveform(parts, math.floor((1e9 / TARGET_FPS - reset_ns) / bits))
+    longest_bit_ns = (1e9 / TARGET_FPS - reset_ns) / (8 * wire_bytes)
+    # Rounded down to a bit that can be made, so that strips of many lengths share an answer.
+    bits_ns = _bit_lengths_ns(parts)
+    count = bisect_right(bits_ns, longest_bit_ns)
+    return _best_within(parts, bits_ns[count - 1] if count else 0)
+
+
+@functools.lru_cache(maxsize=256)
+def _bit_lengths_ns(parts: _Kind) -> list[float]:
+    required, _ = windows(parts)
+    return sorted({each.bit_ns for each in legal(required, _SHARED_SYMBOLS_NS, _SHARED_PATTERNS)})
 
 
 @functools.lru_cache(maxsize=1024)
-def _shared_waveform(parts: frozenset[Part], longest_bit_ns: int) -> Waveform | None:
+def _best_within(parts: _Kind, longest_bit_ns: float) -> Waveform | None:
     return solve(
         list(parts),
         _SHARED_SYMBOLS_NS,
@@ -144,5 +176,5 @@ def _shared_waveform(parts: frozenset[Part], longest_bit_ns: int) -> Waveform | 
 
 
 @functools.lru_cache(maxsize=64)
-def _on_each_mixed_clock(parts: tuple[Part, ...]) -> tuple[Waveform | None, ...]:
-    return tuple(solve(parts, [symbol_ns]) for symbol_ns in _MIXED_SYMBOLS_NS)
+def _on_each_mixed_clock(parts: _Kind) -> tuple[Waveform | None, ...]:
+    return tuple(solve(list(parts), [symbol_ns]) for symbol_ns in _MIXED_SYMBOLS_NS)

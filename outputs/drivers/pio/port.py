@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from outputs.device import Bytes, DeviceError
+from outputs.device import Bytes, DeviceError, sleep_until
 from outputs.drivers.pio import ioctls, remedies
 from outputs.drivers.pio.encoder import Encoder
 from outputs.drivers.pio.machine import FIFO_WORDS, Machine
@@ -72,7 +72,7 @@ class PioPort:
         if self._closed:
             return
         self._closed = True
-        time.sleep(max(self._done_ns - time.monotonic_ns(), 0) / 1e9)
+        sleep_until(self._done_ns)
         # The pins stay PIO outputs: let go, GPIO 0 to 8 would be pulled up.
         with contextlib.suppress(DeviceError):
             self._call(ioctls.SM_SET_ENABLED, 1 << self._number, False)

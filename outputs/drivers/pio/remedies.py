@@ -1,6 +1,6 @@
 """What to tell a user whose Pi 5 will not give us PIO, at start or in `doctor`."""
 
-from outputs.host import BootSetting
+from outputs.host import BootSetting, join_group
 
 UPDATE = "run `sudo apt update && sudo apt full-upgrade && sudo rpi-eeprom-update -a`, and reboot"
 FREE_MACHINES = (
@@ -14,11 +14,8 @@ UDEV_RULE = BootSetting(
     'SUBSYSTEM=="*-pio", GROUP="gpio", MODE="0660"',
     "lets the gpio group open /dev/pio0, if it belongs to the root group",
 )
-IF_MISSING = (
-    f"it needs a Pi 5 with a recent kernel and firmware: {UPDATE}; "
-    "in Docker, add `--device /dev/pio0`"
-)
+IF_MISSING = f"it needs a Pi 5 with a recent kernel and firmware: {UPDATE}"
 IF_FORBIDDEN = (
-    "run `sudo usermod -aG gpio $USER`; if `ls -l /dev/pio0` does not show the group gpio, "
-    f"add the line `{UDEV_RULE.line}` to {UDEV_RULE.file}; then reboot"
+    f"{join_group('gpio')}; if `ls -l /dev/pio0` does not show the group gpio, "
+    f"add the line `{UDEV_RULE.line}` to {UDEV_RULE.file}, and reboot"
 )

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from outputs.device import Tap
+from outputs.device import Tap, sleep_until
 from outputs.drivers.pio import ioctls, machine
 from outputs.drivers.pio.machine import WORD_BITS, Registers
 
@@ -90,8 +90,7 @@ class SimulatedNode:
         """Waits for the buffer, and returns as soon as the words are in it."""
         if not self._enabled or size % 4 or not 0 < size <= self._buffer_bytes:
             raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
-        if (wait_ns := self._buffer_free_ns - time.monotonic_ns()) > 0:
-            time.sleep(wait_ns / 1e9)
+        sleep_until(self._buffer_free_ns)
         start_ns = max(time.monotonic_ns(), self._idle_ns)
         word_ns = self._playing.symbol_ns * len(self._playing.shifts)
         self._idle_ns = start_ns + math.ceil(size // 4 * word_ns)

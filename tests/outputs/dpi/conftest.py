@@ -1,5 +1,6 @@
 import pytest
 
+from outputs import device
 from outputs.drivers.dpi import display, simulation
 
 
@@ -18,6 +19,6 @@ class MadeUpTime:
 def clock(monkeypatch):
     """Time passes for the driver and the simulated display only when something sleeps."""
     made_up = MadeUpTime()
-    for module in display, simulation:
+    for module in device, display, simulation:
         monkeypatch.setattr(module, "time", made_up)
     return made_up

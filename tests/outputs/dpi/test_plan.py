@@ -6,6 +6,8 @@ import pytest
 
 from conf.boards import BOARDS, DPI_PINS
 from conf.parts import PARTS, Part, Timing, Window
+from gateway.compiler import compile_patch
+from gateway.sheet import describe
 from outputs.device import Refusal
 from outputs.drivers import DRIVERS
 from outputs.drivers.dpi import DRIVER
@@ -149,3 +151,15 @@ def test_the_manual_gives_the_real_rates_and_limits():
         assert table_row(f"{pixels:,}", *rates) in MANUAL.read_text()
     limits = (f"{most_pixels(board):,}" for board in MAIN_BOARDS)
     assert table_row("`brightek-4017` pixels on a pin", *limits) in MANUAL.read_text()
+
+
+@pytest.mark.parametrize(("board", "margins"), [("pi3", [112.5, 20]), ("pi4", [105.6, 15.4])])
+def test_the_margin_that_check_prints_allows_for_jitter(tmp_path, board, margins):
+    # On a Pi 4, 625 ns is 33 or 34 cycles of 54 MHz, and 937.5 ns is 50 or 51.
+    (tmp_path / "p.yaml").write_text(
+        f"board: {board}\nstrips:\n"
+        "- {name: a, gpio: 4, part: brightek-0505, pixels: 9, universe: 1}\n"
+        "- {name: b, gpio: 5, part: brightek-4017, pixels: 9, universe: 2}\n"
+    )
+    facts = describe(compile_patch(tmp_path / "p.yaml"))
+    assert [each["margin_ns"] for each in facts["strips"]] == margins

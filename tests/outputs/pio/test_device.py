@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 
 import pytest
 
@@ -66,19 +67,13 @@ def test_overlays_are_a_fault_once_they_leave_too_few_machines(device, host):
     assert fault.fix.startswith("remove 1 of the `dtoverlay=pwm-pio` or `dtoverlay=ws2812-pio`")
 
 
-@pytest.fixture
-def node(tmp_path, monkeypatch):
-    monkeypatch.setattr("outputs.drivers.pio.device.NODE", str(tmp_path / "pio0"))
-    return tmp_path / "pio0"
+def test_opening_a_missing_node_gives_the_remedy(device, tmp_path):
+    with pytest.raises(DeviceError, match=r"pio9.*No such file.*correct `device`"):
+        replace(device, node=str(tmp_path / "pio9")).open()
 
 
-def test_opening_a_missing_node_gives_the_remedy(device, node):
-    with pytest.raises(DeviceError, match=r"No such file.*rpi-eeprom-update"):
-        device.open()
-
-
-def test_a_node_that_is_not_pio_fails_cleanly_and_keeps_no_descriptor(device, node):
-    node.touch()
+def test_a_node_that_is_not_pio_fails_cleanly_and_keeps_no_descriptor(device, host):
+    device = replace(device, node=str(host.path("/dev/pio0")))
     before = len(os.listdir("/proc/self/fd"))
     with pytest.raises(DeviceError, match=r"SM_CLAIM failed.*`dmesg`"):
         device.open()

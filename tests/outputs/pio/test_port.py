@@ -3,6 +3,7 @@ import fcntl
 import struct
 import time
 import tracemalloc
+from dataclasses import replace
 
 import pytest
 
@@ -25,8 +26,7 @@ def test_a_port_makes_the_kernels_calls_in_order(device, tmp_path, monkeypatch):
     recorder = rig.Recorder()
     monkeypatch.setattr(fcntl, "ioctl", lambda _, *call: recorder.ioctl(*call))
     (tmp_path / "pio0").touch()
-    monkeypatch.setattr("outputs.drivers.pio.device.NODE", str(tmp_path / "pio0"))
-    port = device.open()
+    port = replace(device, node=str(tmp_path / "pio0")).open()
     port.send(rig.random_frame(device)[0])
     port.close()
     frame_bytes = 10 * 24 * 2
