@@ -61,7 +61,12 @@ class SpiDevice(Device):
         return [self._overlay, *self._clock_settings, *buffer]
 
     def inspect(self, host: Host) -> list[Finding]:
-        return [self._inspect_node(host), *self._inspect_buffer(host), *self._inspect_clock(host)]
+        return [
+            self._inspect_node(host),
+            *self._inspect_buffer(host),
+            *self._inspect_dma(host),
+            *self._inspect_clock(host),
+        ]
 
     def open(self) -> Port:
         return spidev.SpiPort(spidev.Kernel(), self.node, self.lanes[0], self._remedies)
@@ -128,6 +133,22 @@ class SpiDevice(Device):
         if int(text) < self._bufsiz_needed:
             return [Finding("error", message, host.remedy(BUFSIZ))]
         return [Finding("ok", message)]
+
+    def _inspect_dma(self, host: Host) -> list[Finding]:
+        """A Pi 4's stock device tree gives DMA to SPI0 alone. A container cannot see the tree."""
+        entry = f"/sys/class/spi_master/spi{self.bus.number}/of_node"
+        if self.node != _usual_node(self.bus) or not host.exists(f"{entry}/compatible"):
+            return []
+        if host.exists(f"{entry}/dmas"):
+            return []
+        harm = (
+            "splits this part's pulses and is likely to garble the pixels"
+            if 8 % self.lanes[0].waveform.symbols
+            else "makes low phases longer than planned"
+        )
+        message = f"SPI{self.bus.number} has no DMA, so it pauses after every byte, which {harm}"
+        fix = f"move the strip on GPIO {self.bus.mosi} to GPIO 10, or to another driver"
+        return [Finding("warning", message, fix)]
 
     def _inspect_clock(self, host: Host) -> list[Finding]:
         if not self._clock_settings:

@@ -220,3 +220,20 @@ def test_a_bus_that_is_off_gets_its_overlay(tmp_path):
     (fault,) = faults(tmp_path, READY, strip(gpio=6), board="pi5")
     assert (fault.level, fault.message) == ("error", "/dev/spidev3.0 does not exist")
     assert f"`dtoverlay=spi3-1cs-pi5` to {CONFIG}" in fault.fix
+
+
+@pytest.mark.parametrize(
+    ("part", "harm"), [("brightek-4017", "splits"), ("brightek-0505", "low phases longer")]
+)
+def test_a_bus_that_the_device_tree_gives_no_dma_is_a_warning(tmp_path, part, harm):
+    def about_dma(*names):
+        files = {f"/sys/class/spi_master/spi4/of_node/{name}": "" for name in names}
+        findings = device_for(strip(gpio=6, part=part)).inspect(host_with(tmp_path, files))
+        return [finding for finding in findings if "DMA" in finding.message]
+
+    assert about_dma() == []
+    (finding,) = about_dma("compatible")
+    assert finding.level == "warning"
+    assert harm in finding.message
+    assert "GPIO 6 to GPIO 10" in finding.fix
+    assert about_dma("compatible", "dmas") == []
