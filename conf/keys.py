@@ -30,6 +30,7 @@ from conf.values import (
     Address,
     Choice,
     Flag,
+    Format,
     Network,
     Number,
     Order,
@@ -70,7 +71,7 @@ _SEGMENT_KEYS = {
         OrNone(whole(1, SLOTS)), "the slots used in each universe; a pixel may then straddle two"
     ),
     "order": Key(Order(), "the colour order on the wire"),
-    "format": Key(Choice(tuple(FORMATS)), "what the console sends for each pixel"),
+    "format": Key(Format(tuple(FORMATS)), "what the console sends for each pixel"),
     "white": Key(Choice(("none", "add", "subtract")), "how white is made from red, green and blue"),
     "nulls": Key(_DARK_PIXELS, "the dark pixels before the first lit one"),
     "end_nulls": Key(_DARK_PIXELS, "the dark pixels after the last lit one"),

@@ -20,7 +20,11 @@ from conf.values import BAD
 
 
 class Loaded(NamedTuple):
-    """With errors, `patch` holds only the valid strips: it may be planned, but must not run."""
+    """With errors, `patch` must not run.
+
+    It then holds the strips whose pins, parts and channels are known, so that the planner's
+    errors can be reported with the loader's.
+    """
 
     patch: Patch | None
     problems: list[Problem]  # in line order
@@ -99,7 +103,6 @@ def _patch(top: Record, report: Report) -> Patch | None:
         input=settings,
         web=_web(top.get("web", Record(top.line))),
         supplies=amps,
-        board_named=board is not None,
     )
 
 
@@ -152,16 +155,8 @@ def _strip(
     record: Record, parts: Catalogue, supplies: Mapping[str, Named], report: Report
 ) -> Strip | None:
     segments = build_segments(record, parts, report)
-    if (supply := record.get("supply")) is not None:
-        if (named := supplies.get(fold(supply))) is None:
-            known = [named.name for named in supplies.values()]
-            remedy = advice(supply, known) if known else "add it and its amps under 'supplies:'"
-            report.error(record.line_of("supply"), f"unknown supply {quoted(supply)}; {remedy}")
-            return None
-        if named.record is BAD or not named.record.sound:
-            return None
-        supply = named.name
-    if segments is None:
+    supply = _supply_of(record, supplies, report)
+    if segments is None or BAD in map(record.values.get, ("name", "gpio", "driver", "device")):
         return None
     return Strip(
         name=record.get("name"),
@@ -174,6 +169,17 @@ def _strip(
         line=record.line,
         key_lines=record.lines,
     )
+
+
+def _supply_of(record: Record, supplies: Mapping[str, Named], report: Report) -> str | None:
+    if (supply := record.get("supply")) is None:
+        return None
+    if (named := supplies.get(fold(supply))) is None:
+        known = [named.name for named in supplies.values()]
+        remedy = advice(supply, known) if known else "add it and its amps under 'supplies:'"
+        report.error(record.line_of("supply"), f"unknown supply {quoted(supply)}; {remedy}")
+        return None
+    return named.name if named.record is not BAD and named.record.sound else None
 
 
 def _supplies(

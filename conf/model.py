@@ -185,4 +185,3 @@ class Patch:
     input: Input = field(default_factory=Input)
     web: Web | None = field(default_factory=Web)
     supplies: Mapping[str, float] = field(default_factory=dict)  # name to amps
-    board_named: bool = False  # the file says `board`, so it was not detected

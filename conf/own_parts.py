@@ -12,6 +12,9 @@ from conf.values import BAD
 _WINDOW_KEYS = {f"{name}_ns": name for name in Timing._fields}
 _NEEDED = ("t0h_ns", "t1h_ns", "t0l_ns", "t1l_ns", "reset_us", "order", "channel_ma")
 _OWN_SOURCE = "the patch"
+_SOLD_AS = {"0807": "p9823f", "neopixel": "ws2812b"}
+# Spelling alone would offer a ws2811 for a ws2801.
+_CLOCKED = ("apa102", "dotstar", "hd107", "lpd6803", "lpd8806", "p9813", "sk9822", "ws2801")
 
 
 class Catalogue:
@@ -26,13 +29,19 @@ class Catalogue:
 
     def find(self, name: str, line: int, where: str = "under 'parts:'") -> Part | None:
         if fold(name) not in self._parts:
-            known = self._names.values()
-            match = closest(name, known)
-            choices = (
-                f"did you mean {quoted(match)}? If not," if match else f"use {listed(known)}, or"
-            )
-            self._report.error(line, f"unknown part {quoted(name)}; {choices} add it {where}")
+            self._report.error(line, self._unknown(name, where))
         return self._parts.get(fold(name))
+
+    def _unknown(self, name: str, where: str) -> str:
+        if fold(name).startswith(_CLOCKED):
+            return (
+                f"part {quoted(name)} needs a clock wire, which pixelgate does not drive; "
+                "use a single-wire part, as 'pixelgate parts' lists them"
+            )
+        known = self._names.values()
+        match = _SOLD_AS.get(fold(name)) or closest(name, known)
+        choices = f"did you mean {quoted(match)}? If not," if match else f"use {listed(known)}, or"
+        return f"unknown part {quoted(name)}; {choices} add it {where}"
 
     def _define(self, named: Named) -> Part | None:
         record = named.record

@@ -1,8 +1,9 @@
 """Gathers a patch's problems while it is read: each one once, and never without bound."""
 
 import difflib
+import re
 from collections.abc import Collection, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from conf.problems import Problem
 
@@ -10,6 +11,7 @@ MAX_ERRORS = 500
 MAX_WARNINGS = 100
 _MAX_QUOTED = 60  # characters
 _MAX_LISTED = 24
+_MIN_NESTED = 3  # characters; fewer would be found in anything
 
 
 class Refusal(Exception):
@@ -60,9 +62,17 @@ def closest(word: str, known: Collection[str]) -> str | None:
 
 @lru_cache  # the search is slow, and an alias can repeat one mistake thousands of times
 def _closest(word: str, known: tuple[str, ...]) -> str | None:
+    word = word[:_MAX_QUOTED].casefold()
     by_fold = {name.casefold(): name for name in known}
-    matches = difflib.get_close_matches(word[:_MAX_QUOTED].casefold(), by_fold, n=1)
+    matches = difflib.get_close_matches(word, by_fold, n=1)
+    # Failing that, one name may hold the other: "4017", or "Raspberry Pi 4 Model B".
+    matches = matches or sorted(filter(partial(_nested, word), by_fold), key=len, reverse=True)
     return by_fold[matches[0]] if matches else None
+
+
+def _nested(*names: str) -> bool:
+    short, long = sorted((re.sub(r"[\W_]", "", name) for name in names), key=len)
+    return len(short) >= _MIN_NESTED and short in long
 
 
 def advice(word: str, known: Collection[str]) -> str:

@@ -32,7 +32,7 @@ def last_address(segment: Segment) -> Address:
 
 
 def build_segments(strip: Record, parts: Catalogue, report: Report) -> tuple[Segment, ...] | None:
-    """None if any has a fault. Every check whose own keys are sound is still made."""
+    """None if any cannot be placed. Every check whose own keys are sound is still made."""
     return _Builder(strip, parts, report).build()
 
 
@@ -41,7 +41,6 @@ class _Builder:
         self._strip = strip
         self._parts = parts
         self._report = report
-        self._sound = strip.sound
         self._part = self._find_part(strip)
         self._order_used = False
 
@@ -57,26 +56,21 @@ class _Builder:
             return None
         if (order := self._strip.get("order")) and not self._order_used:
             self._fits(order, self._part or segments[0].part, self._strip.line_of("order"))
-        if not self._sound:
-            return None
         nulls, end_nulls = self._strip.get("nulls", 0), self._strip.get("end_nulls", 0)
         segments[0] = replace(segments[0], nulls=segments[0].nulls + nulls)
         segments[-1] = replace(segments[-1], end_nulls=segments[-1].end_nulls + end_nulls)
         return tuple(segments)
 
-    def _error(self, line: int, message: str) -> None:
-        self._sound = False
-        self._report.error(line, message)
-
     def _records(self) -> list[Record]:
         strip = self._strip
         if "segments" not in strip.values:
             if "pixels" not in strip.values:
-                self._error(strip.line, f"a strip has no pixels; {STRIP.how_to_add('pixels')}")
+                remedy = STRIP.how_to_add("pixels")
+                self._report.error(strip.line, f"a strip has no pixels; {remedy}")
             pixels = strip.values.get("pixels", BAD)
             return [Record(strip.line, {"pixels": pixels}, {"pixels": strip.line_of("pixels")})]
         if "pixels" in strip.lines and "segments" in strip.lines:
-            self._error(
+            self._report.error(
                 strip.line_of("pixels"),
                 "a strip has pixels or segments, not both; remove pixels, as the segments add up",
             )
@@ -85,10 +79,7 @@ class _Builder:
 
     def _find_part(self, record: Record) -> Part | None:
         name = record.get("part")
-        part = self._parts.find(name, record.line_of("part")) if name else None
-        if name and part is None:
-            self._sound = False
-        return part
+        return self._parts.find(name, record.line_of("part")) if name else None
 
     def _inherit(self, own: Record, first: bool) -> Record:
         values = {
@@ -101,12 +92,11 @@ class _Builder:
         return Record(own.line, values | own.values, lines | own.lines)
 
     def _segment(self, own: Record, first: bool, previous: Segment | None) -> Segment | None:
-        self._sound &= own.sound
         record = self._inherit(own, first)
         for key in ("part", "universe") if first else ("part",):
             if key not in record.values:
                 whose = "a segment" if "segments" in self._strip.values else "a strip"
-                self._error(own.line, f"{whose} has no {key}; {SEGMENT.how_to_add(key)}")
+                self._report.error(own.line, f"{whose} has no {key}; {SEGMENT.how_to_add(key)}")
         self._check_zigzag(record)
         part = self._find_part(own) if "part" in own.values else self._part
         if part is None:
@@ -142,7 +132,7 @@ class _Builder:
     def _fits(self, order: str, part: Part, line: int) -> bool:
         if sorted(order) == sorted(part.order):
             return True
-        self._error(
+        self._report.error(
             line,
             f"order {order} has {len(order)} colours, but {part.name} has {len(part.order)}; "
             f"write the letters {part.order} in the strip's order, or name a part that fits",
@@ -156,7 +146,7 @@ class _Builder:
         line = record.line_of("zigzag")
         where = f" in the segment on line {record.line}" if line < record.line else ""
         if zigzag > pixels:
-            self._error(
+            self._report.error(
                 line,
                 f"zigzag {zigzag} is more than the {pixels} pixels{where}; "
                 "write the number of pixels in one row, or 'zigzag: off'",
@@ -177,13 +167,13 @@ class _Builder:
                 else f"leaves no room for one {segment.format.name} pixel"
             )
             straddle = "" if size else f", or 'universe_size: {SLOTS}' to let pixels straddle"
-            self._error(
+            self._report.error(
                 record.line_of("channel"),
                 f"channel {segment.channel} {cause}; write {limit} or less{straddle}",
             )
             return False
         if (last := last_address(segment).universe) > MAX_UNIVERSE:
-            self._error(
+            self._report.error(
                 record.line_of("universe"),
                 f"{segment.pixels} pixels from universe {segment.universe} end in universe {last}, "
                 f"but the last is {MAX_UNIVERSE}; start in a lower universe",

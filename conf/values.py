@@ -209,6 +209,16 @@ class Order(Scalar):
         return {"enum": _ORDERS}
 
 
+class Format(Choice):
+    """Other controllers give this name to the colour order."""
+
+    def convert(self, text: str) -> str:
+        if text.upper() in _ORDERS and text.lower() not in self.words:
+            remedy = f"for the order on the wire, write 'order: {text.upper()}'"
+            raise Invalid(f"cannot be {quoted(text)}; {remedy}")
+        return super().convert(text)
+
+
 @dataclass(frozen=True)
 class Address(Scalar):
     ipv6: bool = False

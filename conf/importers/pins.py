@@ -66,7 +66,7 @@ def _first_fit(
         if gpio in taken:
             continue
         strip = Strip(chain.name, gpio, tuple(row.segment for row in chain.rows), driver)
-        problems = judge(Patch(board, (*others, strip), board_named=True))
+        problems = judge(Patch(board, (*others, strip)))
         if not (found := [problem.message for problem in problems if not problem.warning]):
             return strip, errors
         errors += found

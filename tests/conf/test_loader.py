@@ -64,7 +64,7 @@ strips:
 
 def test_every_key_reaches_the_model():
     patch = good(EVERY_KEY)
-    assert (patch.name, patch.board, patch.board_named) == ("Porch", BOARDS["pi5"], True)
+    assert (patch.name, patch.board) == ("Porch", BOARDS["pi5"])
     assert patch.input == Input(
         protocols=("sacn", "ddp"),
         bind="127.0.0.1",
@@ -102,7 +102,7 @@ def test_every_key_reaches_the_model():
 )
 def test_every_field_of_the_model_is_a_key(model, table):
     fields = {field.name for field in dataclasses.fields(model)}
-    assert fields - {"line", "key_lines", "board_named"} <= set(table.keys)
+    assert fields - {"line", "key_lines"} <= set(table.keys)
 
 
 def test_five_keys_are_enough(monkeypatch):
@@ -163,6 +163,11 @@ def test_all_errors_come_at_once_and_the_valid_strips_are_kept():
         (strip_text(gpio=None, pin=10), 6, "gpio"),
         (strip_text(color_order="GRB"), 7, "order"),
         (strip_text(part="brightek-4071"), 4, "brightek-4017"),
+        (strip_text(part="4017"), 4, "brightek-4017"),
+        (strip_text(part="0807"), 4, "p9823f"),
+        (strip_text(part="NeoPixel"), 4, "ws2812b"),
+        (strip_text("board: Raspberry Pi 4 Model B"), 7, "pi4"),
+        (strip_text("board: Raspberry Pi Zero 2 W"), 7, "pi-zero2"),
         (strip_text(driver="spii"), 7, "spi"),
         (strip_text("board: rpi4"), 7, "pi4"),
         (strip_text("input: {on_loss: blackout}"), 7, "black"),
@@ -185,6 +190,8 @@ def test_a_misspelling_gets_one_error_with_a_suggestion(text, line, meant):
         (strip_text(pixels=None), "2: a strip has no pixels; add 'pixels:'"),
         (strip_text(gpio=None), "2: a strip has no gpio; add 'gpio:'"),
         (strip_text(max_amps="", gamma=2), "7: max_amps has no value"),
+        (strip_text(part="APA102C"), "4: part 'APA102C' needs a clock wire"),
+        (strip_text(format="GRB"), "7: format cannot be 'GRB'; for the order on the wire, write"),
         (strip_text(supply="big"), "7: unknown supply 'big'; add it"),
         (strip_text("input: {ports: {sacn: 4048}}"), "7: sacn and ddp both use port 4048"),
         (strip_text("input: {protocols: []}"), "7: protocols is empty"),

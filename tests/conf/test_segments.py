@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from conf.model import FORMATS
 from conf.segments import last_address
-from tests.conf.loading import first_segment, good, only_problem, read, strip_text
+from tests.conf.loading import first_segment, good, only_problem, strip_text
 from tests.support import patches
 
 
@@ -80,7 +80,6 @@ def test_a_zigzag_longer_than_the_strip_names_its_line_and_both_values():
     assert only_problem(strip_text(zigzag=64)).startswith(
         "7: zigzag 64 is more than the 10 pixels;"
     )
-    assert read(strip_text(zigzag=64)).patch is None
 
 
 def test_a_short_last_run_is_a_warning():
@@ -107,7 +106,6 @@ def test_a_short_last_run_is_a_warning():
 )
 def test_a_fault_gets_one_error(text, start):
     assert only_problem(text).startswith(start)
-    assert read(text).patch is None
 
 
 @given(
