@@ -68,6 +68,8 @@ def draft_workspace(path: Path, part: Part | None) -> Draft:
             for label, fixture in _joined(run)
             for piece in channels.place(_segment(fixture, part, draft), fixture.first)
         ]
+        if len(rows) > 1 and (single := _as_one([row.segment for row in rows])):
+            rows = [Row(_label(run[0], run[-1]), single)]
         if sum(row.segment.channels for row in rows) != sum(fixture.size for fixture in run):
             raise Refusal(
                 f"a pixel of {quoted(name)} lies across two universes whose output numbers are "
@@ -220,9 +222,25 @@ def _joined(run: list[_Fixture]) -> Iterator[tuple[str, _Fixture]]:
     for fixture, following in zip(run, [*run[1:], None], strict=True):
         if following and (following.first, following.pixel) == (fixture.end, fixture.pixel):
             continue
-        label = short(head.name) + ("" if head is fixture else f" to {short(fixture.name)}")
-        yield label, replace(head, size=fixture.end - head.first)
+        yield _label(head, fixture), replace(head, size=fixture.end - head.first)
         head = following or head
+
+
+def _label(first: _Fixture, last: _Fixture) -> str:
+    return short(first.name) + ("" if first is last else f" to {short(last.name)}")
+
+
+def _as_one(segments: list[Segment]) -> Segment | None:
+    """One segment, where it says the same: a `reverse` added later then turns the whole strip."""
+    first = segments[0]
+    if any((each.format, each.order) != (first.format, first.order) for each in segments):
+        return None
+    spans = [span for segment in segments for span in segment.spans()]
+    pixels = sum(segment.pixels for segment in segments)
+    for size in None, spans[0].last:
+        if list((single := replace(first, pixels=pixels, universe_size=size)).spans()) == spans:
+            return single
+    return None
 
 
 def _segment(fixture: _Fixture, part: Part | None, draft: Draft) -> Segment:

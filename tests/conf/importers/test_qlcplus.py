@@ -61,6 +61,13 @@ def test_single_pixels_at_consecutive_addresses_are_one_strip(tmp_path):
     }
 
 
+@pytest.mark.parametrize(("per_universe", "size"), [(170, None), (160, 480)])
+def test_a_panel_over_several_universes_is_one_segment(tmp_path, per_universe, size):
+    rows = [fixture(f"Wall - Row {n + 1}", n, 0, 3 * per_universe) for n in range(3)]
+    (segment,) = from_qlcplus(tmp_path, rows).segments
+    assert (segment.pixels, segment.universe_size) == (3 * per_universe, size)
+
+
 @pytest.mark.parametrize("mode", ["RGB", "GRB", "BRG", "GBR", "RGBW", "WRGB"])
 @pytest.mark.parametrize("part", ["ws2811", "ws2812b", "ws2814a"])
 def test_each_colour_reaches_the_parts_own_place_for_it(tmp_path, mode, part):
