@@ -10,7 +10,7 @@ from typing import Any
 
 import structlog
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
+from aiohttp.http import HttpProcessingError, HttpVersion11
 
 from conf.model import SLOTS, Web
 from gateway import status
@@ -118,7 +118,7 @@ class Routes:
         except ValueError as error:
             raise Refusal(400, f"{error}, or off") from None
         self._builder.forget()
-        answer = {"strip": strip, "pattern": pattern, "seconds": 0 if pattern == "off" else seconds}
+        answer = {"strip": strip, "pattern": pattern, "seconds": seconds}
         log.info("test pattern", **answer, client=request.remote)
         return web.json_response(answer)
 
@@ -135,6 +135,8 @@ def _pictures(gateway: Gateway) -> Iterator[bytes]:
 async def _body(request: web.BaseRequest) -> bytes:
     body = b""
     try:
+        if _awaits_leave(request):
+            await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
         while max(len(body), request.content_length or 0) <= MAX_BODY_BYTES:
             if not (more := await request.content.readany()):
                 return body
@@ -142,6 +144,13 @@ async def _body(request: web.BaseRequest) -> bytes:
     except (OSError, HttpProcessingError, web.RequestPayloadError):
         raise Refusal(400, f"the body is cut short; {_EXAMPLE}") from None
     raise Refusal(413, f"the body is over {MAX_BODY_BYTES} bytes; {_EXAMPLE}")
+
+
+def _awaits_leave(request: web.BaseRequest) -> bool:
+    """Such a client holds its body back (RFC 9110, 10.1.1)."""
+    expects = request.headers.get("Expect", "").lower() == "100-continue"
+    fits = (request.content_length or 0) <= MAX_BODY_BYTES
+    return expects and fits and request.version == HttpVersion11
 
 
 def _parse_test(body: bytes) -> tuple[str, str, float]:
@@ -156,6 +165,8 @@ def _parse_test(body: bytes) -> tuple[str, str, float]:
     for key in "strip", "pattern":
         if not isinstance(asked.get(key), str):
             raise Refusal(400, f"`{key}` must be a name; {_EXAMPLE}")
+    if asked["pattern"] == "off":
+        return asked["strip"], "off", 0
     seconds = asked.get("seconds", DEFAULT_PATTERN_S)
     if type(seconds) not in (int, float) or not 0 < seconds <= MAX_PATTERN_S:
         raise Refusal(400, f"`seconds` must be a number above 0 and at most {MAX_PATTERN_S}")

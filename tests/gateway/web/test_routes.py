@@ -1,3 +1,5 @@
+import asyncio
+import json
 import socket
 
 import pytest
@@ -72,11 +74,24 @@ async def test_a_pattern_starts_stops_and_times_out(tmp_path):
         assert (await rig.status())["strips"][0]["pattern"] == "white"
         await until(lambda: rig.gateway.rack.picture("roof") == b"\xff" * 6)
         assert (await rig.ask("/page/pictures")).body == b"\xff" * 6
-        await rig.ask("/api/test", WHITE | {"pattern": "off"})
+        off = WHITE | {"pattern": "off", "seconds": 0}
+        assert (await rig.ask("/api/test", off)).json == off
         assert (await rig.status())["strips"][0]["pattern"] is None
         form = {"Content-Type": "application/x-www-form-urlencoded"}
         assert (await rig.ask("/api/test", WHITE | {"seconds": 0.2}, **form)).status == 200
         await rig.dark("no_source")
+
+
+async def test_a_client_that_asks_leave_to_send_its_body_gets_it(tmp_path):
+    body = json.dumps(WHITE).encode()
+    head = b"POST /api/test HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\n"
+    async with served(tmp_path) as rig:
+        reader, writer = await asyncio.open_connection("127.0.0.1", rig.place.port)
+        writer.write(head + b"Content-Length: %d\r\n\r\n" % len(body))
+        assert await reader.readuntil(b"\r\n\r\n") == b"HTTP/1.1 100 Continue\r\n\r\n"
+        writer.write(body)
+        assert await reader.readline() == b"HTTP/1.1 200 OK\r\n"
+        writer.close()
 
 
 async def test_every_refusal_is_json_that_names_the_cause_and_changes_nothing(tmp_path):
