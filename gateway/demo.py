@@ -72,8 +72,12 @@ def _on_free_ports(settings: Input) -> Input:
     ports = dict(settings.ports)
     with contextlib.ExitStack() as probes:
         for protocol, port in settings.ports.items():
-            if port_taken(settings.bind, port):
-                probe = probes.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            probe = probes.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            try:
                 probe.bind((settings.bind, 0))
+            except OSError as error:
+                cause = f"cannot listen on {settings.bind}: {error.strerror}"
+                raise Failure(f"{cause}. Check --bind against `ip address`") from error
+            if port_taken(settings.bind, port):
                 ports[protocol] = probe.getsockname()[1]
     return replace(settings, ports=ports)

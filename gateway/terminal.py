@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+import textwrap
 from collections.abc import Iterator
 
 from conf.model import Strip
@@ -19,28 +20,37 @@ class Screen:
         self._live = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
         self._colour = self._live and not os.environ.get("NO_COLOR")
         self._true_colour = os.environ.get("COLORTERM") in ("truecolor", "24bit")
-        self._drawn_lines = 0
         self.interval_s = 0.05 if self._live else 1.0
 
     def __enter__(self) -> "Screen":
         print(*self._heading, sep="\n", flush=True)
         if self._live:
-            print(f"{_CSI}?25l", end="")
+            print(f"{_CSI}?1049h{_CSI}?25l", end="")  # a screen of our own, with no cursor
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._live:
-            print(f"{_CSI}?25h", end="", flush=True)
+            print(f"{_CSI}?25h{_CSI}?1049l", end="", flush=True)
 
     def draw(self) -> None:
-        width, height = shutil.get_terminal_size()
-        lines = list(self._lines(max(width - 1, 1)))
-        if self._live:
-            back = f"{_CSI}{self._drawn_lines}F" if self._drawn_lines else ""
-            lines = [f"{line}{_CSI}K" for line in lines[: max(height - 1, 1)]]
-            self._drawn_lines = len(lines)
-            lines[0] = back + lines[0]
-        print(*lines, sep="\n", flush=True)
+        width, height = self._size()
+        width = max(width - 1, 1)
+        lines = list(self._lines(width))
+        if not self._live:
+            print(*lines, sep="\n", flush=True)
+            return
+        heading = [part for line in self._heading for part in textwrap.wrap(line, width)]
+        if len(heading) + len(lines) > height:
+            lines = [line for line in lines if line]
+        # Always from the top corner, so that a resize or a key press leaves nothing behind.
+        picture = f"{_CSI}K\n".join([*heading, *lines][:height])
+        print(f"{_CSI}H{picture}{_CSI}J{_CSI}H", end="", flush=True)
+
+    def _size(self) -> os.terminal_size:
+        """The terminal's own word comes first: an inherited COLUMNS does not follow a resize."""
+        if self._live and all(size := os.get_terminal_size(sys.stdout.fileno())):
+            return size
+        return shutil.get_terminal_size()
 
     def _lines(self, width: int) -> Iterator[str]:
         gateway = self._gateway

@@ -11,7 +11,8 @@ import pytest
 from conf.parts import PARTS
 from gateway import __version__
 from gateway.cli import main
-from tests.support.gateway import PIXELGATE, pixelgate, running
+from tests.support.gateway import PIXELGATE, pixelgate, running, wait_for
+from tests.support.needs import need_program
 from tests.support.wire import patch, strip
 
 
@@ -87,6 +88,20 @@ def test_the_loaders_and_the_planners_errors_come_together(check):
     assert [error["line"] for error in json.loads(out)["errors"]] == [5, 6]
 
 
+@pytest.mark.parametrize(
+    "fault", [{"gama": 2}, {"gamma": -1}, {"zigzag": 64}, {"order": "RGBW"}, {"supply": "big"}]
+)
+def test_another_fault_in_a_strip_does_not_hide_that_its_pin_cannot_work(check, fault):
+    code, _, err = check("board: pi4\n" + patch(strip(gpio=18, driver="spi", **fault)))
+    assert (code, len(err.splitlines()), "GPIO 10 would work" in err) == (2, 2, True), err
+
+
+def test_the_demo_names_an_address_that_is_not_this_machines(netns):
+    netns.ip("address del 127.0.0.1/8 dev lo")
+    done = pixelgate("demo", "--bind", "127.0.0.1", "--seconds", 1)
+    assert (done.returncode, done.stdout, "Check --bind" in done.stderr) == (1, "", True)
+
+
 def test_the_demo_runs_beside_a_gateway_and_ends_by_itself(tmp_path, netns):
     with running(tmp_path, patch()) as gateway:
         done = pixelgate("demo", "--seconds", 2)
@@ -109,4 +124,27 @@ def test_in_a_terminal_the_demo_draws_in_colour_and_gives_the_cursor_back():
     os.close(ours)
     assert process.returncode == 0
     assert len(set(re.findall(rb"\x1b\[48;2;[\d;]+m", screen))) > 20
-    assert screen.endswith(b"\x1b[?25h")
+    assert screen.endswith(b"\x1b[?25h\x1b[?1049l")
+
+
+def test_in_a_small_terminal_the_demo_shows_everything_after_keys_and_a_resize(tmp_path):
+    program = need_program("tmux")
+
+    def tmux(*args):
+        command = [program, "-S", tmp_path / "tmux", "-f", os.devnull, *args]
+        return subprocess.run(command, capture_output=True, text=True).stdout
+
+    def whole():
+        screen = tmux("capture-pane", "-p")
+        names = re.findall(r"^(\w+) +[\d.]+ fps", screen, re.MULTILINE)
+        return names == ["roof", "window", "door", "panel"] and "http://127.0.0.1:" in screen
+
+    demo = [*PIXELGATE, "demo", "--seconds", "100", "--bind", "127.0.0.1"]
+    tmux("new-session", "-d", "-x", "80", "-y", "24", *demo)
+    try:
+        wait_for(whole, "the first picture")
+        tmux("resize-window", "-x", "40", "-y", "14")
+        tmux("send-keys", *["Enter"] * 30)
+        wait_for(whole, "the smaller picture")
+    finally:
+        tmux("kill-server")
