@@ -3,10 +3,9 @@
 import argparse
 import json
 import sys
-from pathlib import Path
 
 from conf.problems import PatchError, Problem
-from gateway.commands.options import Commands
+from gateway.commands.options import Commands, add_patch
 
 
 def add_parser(commands: Commands) -> None:
@@ -16,7 +15,7 @@ def add_parser(commands: Commands) -> None:
         description="Validate a patch on any machine. Prints channels, timing, frame rates, "
         "current and the boot settings that it needs.",
     )
-    parser.add_argument("patch", metavar="PATCH", type=Path, help="the patch file")
+    add_patch(parser)
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.set_defaults(run=run)
 

@@ -2,9 +2,8 @@
 
 import argparse
 import sys
-from pathlib import Path
 
-from gateway.commands.options import Commands
+from gateway.commands.options import Commands, add_patch
 
 
 def add_parser(commands: Commands) -> None:
@@ -14,7 +13,7 @@ def add_parser(commands: Commands) -> None:
         description="Inspect this machine for a patch, and print each fix. It changes nothing, "
         "and is safe during a show. Exits 1 if something would stop `run`.",
     )
-    parser.add_argument("patch", metavar="PATCH", type=Path, help="the patch file")
+    add_patch(parser)
     parser.set_defaults(run=run)
 
 

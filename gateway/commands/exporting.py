@@ -2,17 +2,17 @@
 
 import argparse
 from ipaddress import IPv4Address
-from pathlib import Path
 
 from gateway.commands import result
+from gateway.commands.options import Commands, add_patch
 from gateway.errors import UsageError
 
 
-def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def add_parser(commands: Commands) -> None:
     parser = commands.add_parser("export", help="write a console's file from a patch")
     consoles = parser.add_subparsers(dest="console", required=True, metavar="CONSOLE")
     qlcplus = consoles.add_parser("qlcplus", help="a workspace with fixtures, groups and outputs")
-    qlcplus.add_argument("patch", type=Path, metavar="PATCH")
+    add_patch(qlcplus)
     qlcplus.add_argument(
         "--protocol", choices=("sacn", "artnet"), help="default: sacn, if the patch allows it"
     )

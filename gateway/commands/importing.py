@@ -7,10 +7,11 @@ from conf.boards import BOARDS, DEFAULT_BOARD, detect_board
 from conf.parts import PARTS, Part
 from gateway.columns import columns
 from gateway.commands import result
+from gateway.commands.options import Commands
 from gateway.errors import UsageError
 
 
-def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def add_parser(commands: Commands) -> None:
     parser = commands.add_parser("import", help="write a patch from a console's own files")
     consoles = parser.add_subparsers(dest="console", required=True, metavar="CONSOLE")
     xlights = consoles.add_parser("xlights", help="from one controller of an xLights show")

@@ -1,7 +1,8 @@
-"""Argument types whose errors say what would be right."""
+"""Arguments that commands share, and types whose errors say what would be right."""
 
 import argparse
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeAlias, TypeVar
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -19,6 +20,10 @@ def ranged(kind: type[Number], low: float, high: float) -> Callable[[str], Numbe
         raise argparse.ArgumentTypeError(f"{text!r} is not {noun} from {low:,} to {high:,}")
 
     return convert
+
+
+def add_patch(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("patch", metavar="PATCH", type=Path, help="the patch file")
 
 
 port = ranged(int, 1, 65535)

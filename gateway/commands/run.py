@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from gateway.commands.options import Commands
+from gateway.commands.options import Commands, add_patch
 
 
 def add_parser(commands: Commands) -> None:
@@ -12,7 +12,7 @@ def add_parser(commands: Commands) -> None:
         help="run the gateway",
         description="Run the gateway. SIGHUP reloads; SIGTERM and SIGINT black out and exit.",
     )
-    parser.add_argument("patch", metavar="PATCH", type=Path, help="the patch file")
+    add_patch(parser)
     parser.add_argument("--simulate", action="store_true", help="use simulated devices")
     parser.add_argument(
         "--capture", metavar="FILE", type=Path, help="with --simulate, record what is on each pin"
