@@ -32,7 +32,8 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || { \
 	    echo "Installing Debian's python3-venv"; \
 	    sudo=$$([ "$$(id -u)" = 0 ] || echo sudo); \
-	    $$sudo apt-get update && $$sudo apt-get install -y python3-venv; }
+	    $$sudo apt-get update && $$sudo apt-get install -y python3-venv || \
+	    { echo "As root, run: apt-get install python3-venv. Then run make again."; exit 1; }; }
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.run: pyproject.toml | $(BIN)/pip
