@@ -99,12 +99,15 @@ class Table:
             return
         arrived = assembly.arrived
         if source in arrived:
-            assembly.flush()
+            assembly.repeated_by(source)
         source.universe.levels = source.levels = slots.ljust(SLOTS, b"\0")
         arrived.add(source)
         assembly.due = now + self.gap_s
         if len(arrived) >= assembly.expected:
-            assembly.flush()
+            if source.universe is assembly.last:  # the usual end of a frame
+                assembly.flush()
+            else:
+                assembly.completed_by(source)
 
     def _take_merged(self, source: Source, levels: bytes, now: float) -> None:
         """The same for any source, at twice the cost."""
@@ -114,13 +117,13 @@ class Table:
         assemblies = source.universe.assemblies
         for assembly in assemblies:
             if source in assembly.arrived:
-                assembly.flush()
+                assembly.repeated_by(source)
         if self._store(source, levels):
             for assembly in assemblies:
                 assembly.arrived.add(source)
                 assembly.due = now + self.gap_s
                 if len(assembly.arrived) >= assembly.expected:
-                    assembly.flush()
+                    assembly.completed_by(source)
 
     def release(self, sources: Iterable[Source], synced: bool) -> None:
         """Show what these sources hold, as one frame on each output that they reach."""

@@ -75,3 +75,47 @@ def test_slots_that_a_packet_leaves_out_are_dark():
     rig.sacn(1, flat(7))
     rig.sacn(1, [8])
     assert rig.pixel() == (8, 0, 0)
+
+
+@pytest.mark.parametrize("protocol", ["sacn", "artnet"])
+@pytest.mark.parametrize("pixels", [510, 680])  # the fourth universe is never sent
+@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize("missed", [[(1, 1)], [(1, 1), (1, 2)], [(5, 1)], [(5, 1), (5, 2)]])
+def test_a_stream_without_gaps_is_whole_after_a_late_start_or_a_loss(
+    protocol, pixels, mirrored, missed
+):
+    rig = Rig(strip(pixels), *[strip(510, gpio=2)] * mirrored)
+    for level in range(1, 11):
+        for universe in 1, 2, 3:
+            if (level, universe) not in missed:
+                getattr(rig, protocol)(universe, flat(level), seq=level)
+            rig.wait(0.003)
+    rig.wait()
+    whole = [level for level in range(1, 11) if level != missed[0][0]]
+    assert rig.history(0, 510, 1020) == [(level,) * 3 for level in whole]
+
+
+@pytest.mark.parametrize("order", list(permutations((1, 2, 3))))
+def test_a_stream_without_gaps_may_keep_any_order(order):
+    rig = Rig(strip(510))
+    for level in 1, 2, 3:
+        for universe in order:
+            rig.sacn(universe, flat(level))
+    assert rig.history(0, 510, 1020) == [(level,) * 3 for level in (1, 2, 3)]
+
+
+def test_counters_that_only_look_out_of_step_cost_no_frame():
+    rig = Rig(strip(340))
+    for level in 1, 2, 3:
+        rig.sacn(2, flat(level), seq=level)
+        rig.sacn(1, flat(level), seq=level + 1)
+        rig.wait()
+    assert rig.history(0, 510) == [(1, 1), (2, 2), (3, 3)]
+
+
+def test_a_sender_that_never_counts_cannot_put_a_frame_off():
+    rig = Rig(strip(510))
+    rig.artnet(1, flat(1), seq=1)
+    for level in range(1, 6):
+        rig.artnet(2, flat(level), seq=1)
+    assert rig.history(510)[-1] == 4

@@ -59,3 +59,22 @@ def test_the_buffer_lasts_as_long_as_any_of_it_is_updated():
     assert rig.history(0, 1, 1019) == [(1, 1, 1), (1, 2, 1)]
     rig.wait(10)
     assert not any(rig.shown())
+
+
+@pytest.mark.parametrize("lost", [1, 3])
+def test_unpushed_frames_without_gaps_are_whole_after_a_late_start_or_a_loss(lost):
+    rig = Rig(strip(960))
+    for level in range(1, 6):
+        for offset in 0, 1440:
+            if (level, offset) != (lost, 0):
+                rig.ddp(offset, [level] * 1440, flags=0x40)
+    assert rig.history(0, 1440) == [(level, level) for level in range(1, 6) if level != lost]
+
+
+def test_unpushed_blocks_may_come_last_first():
+    rig = Rig(strip(960))
+    for level in 1, 2:
+        for offset in 1440, 0:
+            rig.ddp(offset, [level] * 1440, flags=0x40)
+        rig.wait()
+    assert rig.history(0, 1440) == [(1, 1), (2, 2)]

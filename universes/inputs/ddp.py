@@ -1,7 +1,7 @@
 """DDP: blocks of one long buffer, cut up into the universes that the patch reads.
 
 A sender's blocks are shown together: on its push if it pushes; otherwise when they cover the
-patch, or one comes a second time, or the frame gap passes.
+patch from its start, or one comes a second time, or the frame gap passes.
 """
 
 from bisect import bisect_right
@@ -62,6 +62,9 @@ class DdpInput(ProtocolInput):
         if first < end:
             if first in stream.offsets and not waits and packet != stream.last_packet:
                 self._show(stream, synced=False)
+            if first == 0:  # what came before may be the end of a frame whose start was lost
+                stream.offsets.clear()
+                stream.covered = 0
             stream.last_packet = packet
             self._stage(stream, parsed.channels[first - start : end - start], first, now)
         # A push counts even on a block that is for another controller.
