@@ -13,6 +13,7 @@ from universes.drops import Reason
 from universes.limits import MAX_SOURCES, MAX_SYNC_GROUPS
 from universes.mapper import Layout
 from universes.merge import Sender, Source
+from universes.strays import Stray
 from universes.table import Table
 
 TITLES = {"sacn": "sACN", "artnet": "Art-Net", "ddp": "DDP"}
@@ -59,20 +60,35 @@ class Hints:
         self._last_slots: dict[int, int] = {}
         self._ddp_channels = 0
         self._sizes: dict[Source, int] = {}  # the universe size that a source's levels have shown
+        self._feeding: set[tuple[str, str]] = set()  # protocol and address, at the last look
 
     def configure(self, layout: Layout) -> None:
         self._last_slots = dict(layout.last_slots)
         self._ddp_channels = sum(run.length for run in layout.ddp_runs)
 
     def collect(self, now: float) -> list[Hint]:
-        kinds = self._frozen(), self._strays(now), self._wrong_sizes(), self._outranked()
+        self._forget_leavers(now)
+        strays: dict[Reason, list[Stray]] = defaultdict(list)
+        for stray in self._table.strays.since(now):
+            strays[stray.reason].append(stray)
+        of_strays = [self._strays(reason, strays[reason]) for reason in sorted(strays)]
+        kinds = self._frozen(), *of_strays, self._wrong_sizes(), self._outranked()
         return [hint for kind in kinds for hint in islice(kind, MAX_HINTS_OF_A_KIND)]
 
-    def _strays(self, now: float) -> Iterator[Hint]:
-        grouped: dict[tuple[Reason, str, str], list[int]] = defaultdict(list)
-        for reason, protocol, address, number in self._table.strays.since(now):
-            grouped[reason, protocol, address].append(number)
-        for (reason, protocol, address), numbers in sorted(grouped.items()):
+    def _forget_leavers(self, now: float) -> None:
+        """Strays outlast sources. Alone, a stopped console's would read as a wrong set-up."""
+        before = self._feeding
+        self._feeding = {source.sender[:2] for source in self._table.sources()}
+        if gone := before - self._feeding:
+            for stray in self._table.strays.since(now):
+                if (stray.protocol, stray.address) in gone:
+                    self._table.strays.forget(stray)
+
+    def _strays(self, reason: Reason, strays: list[Stray]) -> Iterator[Hint]:
+        grouped: dict[tuple[str, str], list[int]] = defaultdict(list)
+        for _, protocol, address, number in strays:
+            grouped[protocol, address].append(number)
+        for (protocol, address), numbers in sorted(grouped.items()):
             if message := self._explain(reason, protocol, address, numbers):
                 yield Hint(reason.value, f"{protocol} {address}", message)
 

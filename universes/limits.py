@@ -12,6 +12,8 @@ SYNC_TIMEOUT_S = {
 }
 SLOT_PRIORITY_TIMEOUT_S = 2.5  # ETC's rule for 0xDD
 SEQUENCE_WINDOW = 20  # E1.31 6.7.2; used for Art-Net too, which names none
+# No packet is this late, so an Art-Net console that counts from further back has restarted.
+SEQUENCE_MEMORY_S = SOURCE_TIMEOUT_S["sacn"]
 
 MAX_SOURCES = 16  # per universe
 MAX_SYNC_GROUPS = 64  # per protocol

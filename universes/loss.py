@@ -26,7 +26,8 @@ class Loss:
         for universe in self._table.universes.values():
             if universe.sources:
                 again = min(again, self._expire(universe, latest, now))
-        return min(again, self._fade(now))
+        # Each look visits every source, and made-up ones may each time out at a moment of its own.
+        return max(min(again, self._fade(now)), now + _STEP_S)
 
     def _expire(self, universe: Universe, latest: dict[Sender, float], now: float) -> float:
         again = inf

@@ -30,5 +30,8 @@ class Recent(Generic[Key]):
     def since(self, now: float) -> list[Key]:
         return [key for key, noted in self._noted.items() if now - noted <= self._lifetime_s]
 
+    def forget(self, key: Key) -> None:
+        del self._noted[key]
+
     def clear(self) -> None:
         self._noted.clear()

@@ -26,5 +26,8 @@ class Strays:
     def since(self, now: float) -> list[Stray]:
         return self._recent.since(now)
 
+    def forget(self, stray: Stray) -> None:
+        self._recent.forget(stray)
+
     def clear(self) -> None:
         self._recent.clear()

@@ -82,7 +82,9 @@ class SyncGroups:
         return again
 
     def _stopped(self, group: SyncGroup, now: float) -> None:
-        group.lost_at = min(group.lost_at, now)
+        if group.lost_at == inf:
+            group.lost_at = now
+            self._table.strays.news = True
         if not group.members:
             del self.groups[group.key]
         freed = [source for source in group.members if not self._freezes(source)]

@@ -32,14 +32,14 @@ class Rig:
         self._layout = compile_layout(model, {str(s.gpio): [s.gpio] for s in strips})
         identity = Identity("Front porch of the house", "1.2.3", 43)
         first = self.receiver.configure(model.input, self._layout, identity, self.now)
-        self._latest = {int(name): self._pixels(name, frame) for name, frame in first.items()}
+        self._latest = {int(name): self.pixels(name, frame) for name, frame in first.items()}
 
-    def _pixels(self, name, frame):
+    def pixels(self, name, frame):
         assert frame[-1] == 0
         return np.frombuffer(frame, np.uint8)[self._layout.indexes[int(name)]].tobytes()
 
     def _sink(self, name, frame, synced):
-        self._latest[int(name)] = self._pixels(name, frame)
+        self._latest[int(name)] = self.pixels(name, frame)
         self.frames(int(name)).append(self._latest[int(name)])
         self.synced.append(synced)
 

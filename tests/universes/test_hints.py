@@ -92,3 +92,35 @@ def test_preview_data_is_hinted_at_only_while_nothing_else_comes():
     assert_one_hint(rig, A, "preview")
     rig.sacn(1, [1])
     assert rig.hints() == []
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        lambda rig: [rig.artnet(address, [1, 1]) for address in range(8)],
+        lambda rig: [rig.ddp(offset, [1] * 1440) for offset in (0, 1440)],
+        lambda rig: [rig.sacn(3, [1], options=options) for options in (0, PREVIEW)],
+    ],
+)
+def test_a_console_that_worked_gets_no_new_advice_for_having_stopped(frame):
+    rig = Rig(strip(340, universe=3))
+    frame(rig)
+    while_running = set(rig.hints())
+    for _ in range(35):
+        rig.wait(1)
+        assert set(rig.hints()) <= while_running
+
+
+def test_a_console_that_goes_blind_is_still_told_so():
+    rig = Rig()
+    rig.sacn(1, [1])
+    rig.play(3, lambda: (rig.sacn(1, [1], options=PREVIEW), rig.hints()))
+    assert_one_hint(rig, "preview")
+
+
+def test_many_hints_of_one_kind_do_not_hide_another():
+    rig = Rig(allow=(IPv4Network(A),))
+    for host in range(20):
+        rig.sacn(1, [1], f"10.1.0.{host}")
+    rig.sacn(7, [1])
+    assert any("universe 7" in hint for hint in rig.hints())

@@ -1,5 +1,6 @@
 import gc
 import sys
+from math import inf
 
 from tests.support import packets
 from tests.support.patches import strip
@@ -67,3 +68,28 @@ def test_beyond_the_limit_on_sync_groups_data_runs_unsynchronised():
     assert (rig.pixel(last - 2)[0], rig.pixel(last - 1)[0]) == (1, 2)
     assert len(rig.receiver.multicast_universes()) == last + MAX_SYNC_GROUPS
     assert any("sync groups" in hint for hint in rig.hints())
+
+
+def test_made_up_sync_addresses_do_not_crowd_out_the_sync_universe():
+    rig = Rig(sync_universe=64)
+    rig.sacn(1, [1])
+    for number in range(2 * MAX_SYNC_GROUPS):
+        rig.sync(1000 + number, B)
+    rig.sync(64)
+    rig.sacn(1, [2])
+    assert rig.history(0) == [1]
+    rig.sync(64)
+    assert rig.history(0) == [1, 2]
+
+
+def test_sources_that_time_out_one_by_one_do_not_keep_the_timer_busy():
+    rig = Rig(strip(100, universe_size=3))
+    for number in range(1000):
+        rig.sacn(1 + number % 100, [0], cid=number.to_bytes(16))
+        rig.wait(0.001)
+    rings = 0
+    while (deadline := rig.receiver.deadline()) < inf:
+        rig.receiver.handle_timer(deadline)
+        rings += 1
+    assert rings < 100
+    assert not list(rig.receiver.table.sources())

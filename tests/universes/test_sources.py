@@ -40,6 +40,14 @@ def test_an_artnet_sender_that_never_counts_is_shown_and_stays_alive():
     assert rig.history(0) == [1, 2]
 
 
+def test_an_artnet_console_that_restarts_its_count_is_shown_at_once():
+    rig = Rig()
+    rig.artnet(1, [1, 0], seq=15)
+    rig.wait(3)
+    rig.artnet(1, [2, 0], seq=1)
+    assert rig.history(0) == [1, 2]
+
+
 def test_sequences_are_kept_per_source_and_universe():
     rig = Rig(strip(340))
     rig.sacn(1, [1], seq=50)

@@ -75,6 +75,15 @@ def test_lost_sync_follows_the_force_sync_bit_unless_overridden(policy, options,
     assert (rig.pixel()[0], rig.hints()) == (3, [])
 
 
+def test_a_freeze_prompts_a_look_at_the_hints():
+    rig = Rig()
+    rig.sync(50)
+    rig.play(2, lambda: rig.sacn(1, [2], sync=50))
+    rig.receiver.table.strays.news = False
+    rig.play(0.6, lambda: rig.sacn(1, [2], sync=50))
+    assert rig.receiver.table.strays.news
+
+
 def test_a_reload_with_the_hinted_setting_ends_a_freeze():
     rig = Rig()
     rig.sync(50)

@@ -5,7 +5,7 @@ from universes.codecs.artnet import SEQUENCE_AT, SLOTS_AT
 from universes.discovery import Discovery, Origin
 from universes.drops import Drop, Reason
 from universes.inputs.base import ProtocolInput
-from universes.limits import SEQUENCE_WINDOW, SYNC_TIMEOUT_S
+from universes.limits import SEQUENCE_MEMORY_S, SEQUENCE_WINDOW, SYNC_TIMEOUT_S
 from universes.merge import Sender, Source
 from universes.sync import SyncGroups
 from universes.table import Table
@@ -74,7 +74,7 @@ class ArtnetInput(ProtocolInput):
 
 
 def _follow_sequence(source: Source, dmx: artnet.Dmx, now: float) -> None:
-    last = source.sequence
+    last = source.sequence if now - source.heard < SEQUENCE_MEMORY_S else None
     if not dmx.sequence:
         # 0 turns the check off, but xLights counts through it.
         source.sequence = 0 if last == 255 else None

@@ -1,5 +1,7 @@
 """The receiver's rules of E1.31-2018, and per-address priority."""
 
+from contextlib import suppress
+
 from universes.codecs import sacn
 from universes.codecs.sacn import SEQUENCE_AT, SLOTS_AT
 from universes.discovery import Discovery, Origin
@@ -117,9 +119,12 @@ class SacnInput(ProtocolInput):
         return named_by_data and not source.force_sync
 
     def _handle_sync(self, sync: sacn.Sync, sender: Sender, now: float) -> None:
-        groups = [self.sync.find(sync.address, now)]
         if sync.address == self._table.settings.sync_universe:
-            groups.append(self.sync.find((sync.address, sender.address), now))
+            groups = [self.sync.find((sync.address, sender.address), now)]
+            with suppress(Drop):  # no data names the address, or its group would have room
+                groups.append(self.sync.find(sync.address, now))
+        else:
+            groups = [self.sync.find(sync.address, now)]
         _check_sequence(groups[0].sequences.get(sender), sync.sequence)
         released: list[Source] = []
         for group in groups:
