@@ -1,6 +1,7 @@
 """From a patch file to all that is needed to run it, on any machine, opening no device."""
 
 import asyncio
+import contextlib
 import os
 import pickle
 import sys
@@ -62,12 +63,15 @@ async def compile_aside(path: Path) -> Compiled:
     except OSError as error:
         raise Failure(f"cannot start a process to read {path}: {error.strerror}") from error
     try:
-        output, complaint = await asyncio.wait_for(child.communicate(), _CHILD_TIMEOUT_S)
+        # Not `wait_for`: in Python 3.11 it swallows a cancellation that comes as the child ends.
+        async with asyncio.timeout(_CHILD_TIMEOUT_S):
+            output, complaint = await child.communicate()
     except TimeoutError:
         raise Failure(f"reading {path} took more than {_CHILD_TIMEOUT_S} s") from None
     finally:
         if child.returncode is None:
-            child.kill()
+            with contextlib.suppress(ProcessLookupError):
+                child.kill()
             await child.wait()
     if child.returncode:
         last_line = complaint.decode(errors="replace").strip().rpartition("\n")[2]

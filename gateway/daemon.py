@@ -3,7 +3,8 @@
 import asyncio
 import contextlib
 import signal
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import structlog
@@ -14,10 +15,11 @@ from gateway.errors import Failure, UsageError
 from gateway.logs import logging_to_stderr
 from gateway.reload import Reloader, Stamp, log_warnings, stamp
 from gateway.service import Gateway
-from gateway.signals import stop_event
 from gateway.systemd import supervised
 from gateway.web.site import Site
 from outputs.capture import Capture
+
+_SIGNALS = signal.SIGTERM, signal.SIGINT, signal.SIGHUP
 
 log = structlog.get_logger()
 
@@ -27,6 +29,8 @@ def serve(path: Path, simulate: bool, capture_path: Path | None, log_format: str
         raise UsageError("--capture records simulated devices; add --simulate")
     if capture_path and capture_path.resolve() == path.resolve():
         raise UsageError("--capture would overwrite the patch; name another file")
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, lambda *_: sys.exit(0))  # until there is something to black out
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     loaded = stamp(path)
     compiled = compile_patch(path)
@@ -59,22 +63,40 @@ def _capturing(path: Path | None) -> Iterator[Capture | None]:
 async def _serve(
     path: Path, loaded: Stamp, compiled: Compiled, simulate: bool, capture: Capture | None
 ) -> None:
-    stop = stop_event()
+    stop = asyncio.Event()
     gateway = Gateway(compiled, simulate, capture)
     reloader = Reloader(gateway, path, loaded)
-    site = Site(gateway)
-    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reloader.ask)
-    async with gateway.running(), site.running(), asyncio.TaskGroup() as tasks:
-        reloading = tasks.create_task(reloader.run())
-        log.info(
-            "ready",
-            version=__version__,
-            strips=len(compiled.patch.strips),
-            outputs=[device.name for device in compiled.devices],
-            simulated=simulate,
-            listening={p: f"{e.bind}:{e.port}" for p, e in gateway.network.listeners.items()},
-            page=site.url,
-        )
-        with supervised(gateway):
-            await stop.wait()
-        reloading.cancel()
+    with _signals(stop.set, reloader.ask):
+        site = Site(gateway)
+        async with gateway.running(), site.running(), asyncio.TaskGroup() as tasks:
+            reloading = tasks.create_task(reloader.run())
+            log.info(
+                "ready",
+                version=__version__,
+                strips=len(compiled.patch.strips),
+                outputs=[device.name for device in compiled.devices],
+                simulated=simulate,
+                listening={p: f"{e.bind}:{e.port}" for p, e in gateway.network.listeners.items()},
+                page=site.url,
+            )
+            with supervised(gateway):
+                await stop.wait()
+            reloading.cancel()
+
+
+@contextlib.contextmanager
+def _signals(stop: Callable[[], None], reload: Callable[[], None]) -> Iterator[None]:
+    """Not the loop's own handlers: it restores the defaults, and a second signal would kill us."""
+    loop = asyncio.get_running_loop()
+
+    def handle(number: int, _frame: object) -> None:
+        loop.call_soon_threadsafe(reload if number == signal.SIGHUP else stop)
+
+    for number in _SIGNALS:
+        signal.signal(number, handle)
+        signal.siginterrupt(number, False)
+    try:
+        yield
+    finally:
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)

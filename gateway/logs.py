@@ -13,7 +13,7 @@ from structlog.typing import EventDict, Processor, WrappedLogger
 
 from universes.discovery import Bucket
 
-LINES_PER_S, LINE_BURST = 0.5, 60  # for each kind of event
+LINES_PER_S, LINE_BURST = 0.5, 60  # for each event, and each kind of hint
 _BACKLOG_LINES = 1000
 _STDERR = 2
 
@@ -26,7 +26,7 @@ class _Limiter:
         self._suppressed: dict[str, int] = {}
 
     def __call__(self, _logger: WrappedLogger, _level: str, line: EventDict) -> EventDict:
-        event = line["event"]
+        event = f"{line['event']} {line.get('kind')}"
         bucket = self._buckets.setdefault(event, Bucket(LINES_PER_S, LINE_BURST))
         if not bucket.take(1, time.monotonic()):
             self._suppressed[event] = self._suppressed.get(event, 0) + 1

@@ -6,6 +6,7 @@ import gc
 from collections.abc import AsyncIterator, Callable
 from math import inf
 from time import monotonic, monotonic_ns
+from typing import NamedTuple
 
 import structlog
 
@@ -30,6 +31,14 @@ _PATIENCE_MS = 200  # for a moment between frames in which to change the patch
 log = structlog.get_logger()
 
 
+class _Logged(NamedTuple):
+    """What the log last said of a hint."""
+
+    message: str = ""
+    times: int = 0
+    quiet_until: float = -inf
+
+
 class Gateway:
     """Make it and run it on one event loop."""
 
@@ -50,7 +59,7 @@ class Gateway:
         self._ticker: asyncio.TimerHandle | None = None
         self._surveyed = -inf
         self._packet_counts: dict[Source, int] = {}
-        self._logged_hints: set[tuple[str, str]] = set()
+        self._logged_hints: dict[tuple[str, str], _Logged] = {}
 
     @property
     def patch(self) -> Patch:
@@ -141,10 +150,15 @@ class Gateway:
 
     def _log_new_hints(self) -> None:
         hints = {(hint.kind, hint.subject): hint for hint in self.hints()}
+        logged = {key: self._logged_hints.get(key, _Logged()) for key in hints}
+        now = monotonic()
         for key, hint in hints.items():
-            if key not in self._logged_hints:
+            message, times, quiet_until = logged[key]
+            if hint.message != message and now >= quiet_until:
                 log.warning("hint", kind=hint.kind, hint=hint.message)
-        self._logged_hints = set(hints)
+                # New wording may be new advice. Wording that keeps moving is logged ever less.
+                logged[key] = _Logged(hint.message, times + 1, now + times**2 * SURVEY_S)
+        self._logged_hints = logged
 
 
 def _inspect_host(devices: list[Device]) -> None:

@@ -60,11 +60,25 @@ class Listener:
             self.shared = port_taken(bind, port)
             self._open(bind)
             if groups:
-                self._open(ANY_ADDRESS)
-                self.follow(None)
+                self._open_groups()
         except OSError as error:
             self.close()
             raise Failure(self._explain(error)) from error
+
+    def _open_groups(self) -> None:
+        self._open(ANY_ADDRESS)
+        self.follow(None)
+
+    def add_groups(self) -> None:
+        try:
+            self._open_groups()
+        except OSError as error:
+            self.drop_groups()
+            raise Failure(self._explain(error)) from error
+
+    def drop_groups(self) -> None:
+        while len(self.sockets) > 1:
+            self.sockets.pop().close()
 
     def _open(self, address: str) -> None:
         udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)

@@ -44,22 +44,30 @@ class Network:
 
     def configure(self, settings: Input, universes: int, inputs: Mapping[str, Receive]) -> None:
         """Ports that stay are not reopened. Raises Failure, having changed nothing."""
-        listeners = {}
+        listeners, groups = {}, _wants_groups(settings)
         with contextlib.ExitStack() as undo:
             for protocol in settings.protocols:
                 where = settings.bind, settings.ports[protocol]
                 old = self.listeners.get(protocol)
                 if old and (old.bind, old.port) == where:
                     listeners[protocol] = old
+                    if groups and len(old.sockets) == 1:
+                        old.add_groups()
+                        undo.callback(old.drop_groups)
                 else:
-                    new = Listener(protocol, *where, _wants_groups(settings), inputs[protocol])
+                    new = Listener(protocol, *where, groups, inputs[protocol])
                     listeners[protocol] = undo.enter_context(contextlib.closing(new))
+                    if old and old.port == new.port:  # what it found there may be our own socket
+                        new.shared &= old.shared
             undo.pop_all()
         for listener in self.listeners.values():
             if listener not in listeners.values():
                 self._close(listener)
         self.listeners, self._settings, self._universes = listeners, settings, universes
         for listener in listeners.values():
+            if not groups:
+                self.pause(listener)
+                listener.drop_groups()
             listener.size_buffer(universes)
             self.resume(listener)
         self._follow_links()

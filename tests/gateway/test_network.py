@@ -92,6 +92,29 @@ def test_groups_are_joined_only_where_asked_and_follow_the_patch(tmp_path, netns
         assert joined(gateway) == [group(300)]
 
 
+def test_a_reload_that_moves_the_address_blames_no_other_program(tmp_path, netns):
+    with running(tmp_path, patch(web="{}")) as gateway, Desk() as desk:
+        for count, settings in enumerate(["bind: 127.0.0.1", ""], 1):
+            gateway.patch.write_text(patch(settings=settings, web="{}"))
+            gateway.wait_for_event("reloaded", count)
+            desk.sacn(1, [count] * 6)
+            gateway.wait_to_show("roof", PART, [count] * 6)
+            assert gateway.status()["hints"] == []
+
+
+def test_a_reload_turns_multicast_on_loopback_on_and_off(tmp_path, netns):
+    closed = patch(settings="bind: 127.0.0.1")
+    with running(tmp_path, closed) as gateway, Desk() as desk:
+        gateway.patch.write_text(patch(settings="bind: 127.0.0.1, interfaces: [lo]"))
+        gateway.wait_to_show("roof", PART, [1] * 6, lambda: desk.sacn(1, [1] * 6, to=None))
+        gateway.patch.write_text(closed)
+        gateway.wait_for_event("reloaded", 2)
+        assert (
+            f" 00000000:{5568:X} " not in Path(f"/proc/{gateway.process.pid}/net/udp").read_text()
+        )
+        gateway.wait_to_show("roof", PART, [2] * 6, lambda: desk.sacn(1, [2] * 6))
+
+
 @pytest.mark.parametrize("settings", ["", f"bind: {PI}"])
 @pytest.mark.parametrize("to", ["10.77.0.255", "255.255.255.255"])
 def test_broadcast_arrives(tmp_path, netns, outside, settings, to):

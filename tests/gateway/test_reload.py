@@ -1,8 +1,10 @@
+import asyncio
 import signal
 import socket
 
 import pytest
 
+from gateway.compiler import compile_aside
 from tests.support.decoder import check_gaps
 from tests.support.gateway import free_port, running, wait_for
 from tests.support.wire import PART, Desk, Loopback, strip
@@ -76,3 +78,23 @@ def test_a_port_can_move_but_not_to_one_in_use(show):
     gateway.patch.write_text(net.patch())
     wait_for(lambda: gateway.events("reloaded"))
     gateway.wait_to_show("roof", PART, [8] * 6, lambda: desk.sacn(1, [8] * 6))
+
+
+def test_a_stop_that_comes_just_as_the_patch_has_been_read_is_not_lost(tmp_path, monkeypatch):
+    path = tmp_path / "patch.yaml"
+    path.write_text(Loopback().patch())
+    communicate = asyncio.subprocess.Process.communicate
+
+    async def reload_and_stop():
+        reading = asyncio.create_task(compile_aside(path))
+
+        async def stop_at_the_end(child):
+            output = await communicate(child)
+            reading.cancel()
+            return output
+
+        monkeypatch.setattr(asyncio.subprocess.Process, "communicate", stop_at_the_end)
+        await asyncio.wait([reading])
+        return reading.cancelled()
+
+    assert asyncio.run(reload_and_stop())

@@ -5,12 +5,16 @@ import random
 import signal
 import socket
 import subprocess
+import time
+from pathlib import Path
 
 import pytest
+import structlog
 
+from gateway.logs import logging_to_stderr
 from tests.support import packets
 from tests.support.decoder import check_gaps
-from tests.support.gateway import PIXELGATE, pixelgate, running, wait_for
+from tests.support.gateway import PIXELGATE, Running, pixelgate, running, wait_for
 from tests.support.wire import PART, Desk, Loopback, strip
 
 
@@ -35,6 +39,32 @@ def test_it_starts_black_repeats_its_frame_and_ends_black(tmp_path, net, desk, n
         assert gateway.stop(number) == 0
         assert gateway.shown("roof", PART) == bytes(6)
         assert set(gateway.records("roof")[0]) == {"strip", "t_ns", "symbol_ns", "symbols"}
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_while_the_patch_is_read_is_a_clean_end(tmp_path, net, number):
+    gateway = Running(tmp_path, net.patch() + "# slow to read\n" * 20_000)
+    status = Path(f"/proc/{gateway.process.pid}/status")
+
+    def past_the_imports():
+        masks = dict(line.split(":", 1) for line in status.read_text().splitlines())
+        return (int(masks["SigIgn"], 16) | int(masks["SigCgt"], 16)) >> signal.SIGHUP - 1 & 1
+
+    try:
+        wait_for(past_the_imports)
+    finally:
+        code = gateway.stop(number)
+    assert (code, "Traceback" in gateway.log()) == (0, False)
+
+
+def test_more_signals_do_not_spoil_a_clean_end(tmp_path, net):
+    with running(tmp_path, net.patch()) as gateway:
+        deadline = time.monotonic() + 30
+        while gateway.process.poll() is None and time.monotonic() < deadline:
+            for number in signal.SIGTERM, signal.SIGHUP, signal.SIGINT:
+                gateway.process.send_signal(number)
+            time.sleep(0.005)
+        assert gateway.process.returncode == 0
 
 
 @pytest.mark.parametrize("protocol", ["sacn", "artnet", "ddp"])
@@ -90,6 +120,23 @@ def test_a_hint_is_logged_once(tmp_path, net, desk):
         desk.sacn(7, [1])
         assert "sACN universe 7" in gateway.wait_for_event("hint", 2)["hint"]
     assert all(words in hint for words in ("127.0.0.1", "universe 0", "artnet_offset: -1"))
+
+
+def test_new_advice_about_the_same_sender_is_logged_too(tmp_path, net, desk):
+    with running(tmp_path, net.patch()) as gateway:
+        desk.send("artnet", packets.artdmx(7, [9, 9]))
+        assert "off by one" not in gateway.wait_for_event("hint")["hint"]
+        desk.send("artnet", packets.artdmx(0, [9, 9]))
+        assert "artnet_offset: -1" in gateway.wait_for_event("hint", 2)["hint"]
+
+
+def test_a_flood_of_one_kind_of_hint_leaves_the_log_open_to_another(capfd):
+    with logging_to_stderr("json"):
+        for kind in ["outranked"] * 500 + ["sync_frozen"]:
+            structlog.get_logger().warning("hint", kind=kind)
+    lines = capfd.readouterr().err.splitlines()
+    assert len(lines) < 100
+    assert "sync_frozen" in lines[-1]
 
 
 def test_a_log_that_nobody_reads_does_not_hold_up_the_show(tmp_path, net, desk):
