@@ -14,7 +14,7 @@ from asyncio_dgram.aio import DatagramClient
 from numpy.typing import NDArray
 from sacn.messages.data_packet import DataPacket
 
-from conf.model import MAX_ARTNET_ADDRESS, SLOTS, Input, Segment
+from conf.model import MAX_ARTNET_ADDRESS, MAX_UNIVERSE, SLOTS, Input, Segment
 from gateway.errors import Failure, UsageError
 from universes.codecs import artnet, ddp
 
@@ -71,8 +71,10 @@ class Console:
         self._cid = tuple(uuid.uuid4().bytes)
         numbers = [span.universe for segment in self.segments for span in segment.spans()]
         offset = self.settings.artnet_offset
-        if self.protocol == "sacn" and not 1 <= min(numbers) <= max(numbers) <= 63999:
-            raise UsageError("sACN has universes 1 to 63999; for universe 0, use Art-Net")
+        if self.protocol == "sacn" and min(numbers) == 0:
+            raise UsageError("sACN has no universe 0; use Art-Net, or start at universe 1")
+        if self.protocol == "sacn" and max(numbers) > MAX_UNIVERSE:
+            raise UsageError(f"the pixels run past universe {MAX_UNIVERSE}; start lower")
         if self.protocol == "artnet" and not (
             -offset <= min(numbers) <= max(numbers) <= MAX_ARTNET_ADDRESS - offset
         ):

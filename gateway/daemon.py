@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import signal
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -29,9 +28,6 @@ def serve(path: Path, simulate: bool, capture_path: Path | None, log_format: str
         raise UsageError("--capture records simulated devices; add --simulate")
     if capture_path and capture_path.resolve() == path.resolve():
         raise UsageError("--capture would overwrite the patch; name another file")
-    for number in signal.SIGTERM, signal.SIGINT:
-        signal.signal(number, lambda *_: sys.exit(0))  # until there is something to black out
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     loaded = stamp(path)
     compiled = compile_patch(path)
     with logging_to_stderr(log_format), _capturing(capture_path) as capture:

@@ -1,6 +1,8 @@
 """`pixelgate run`"""
 
 import argparse
+import signal
+import sys
 from pathlib import Path
 
 from gateway.commands.options import Commands, add_patch
@@ -22,6 +24,10 @@ def add_parser(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    # Before the imports, which take seconds on a small Pi.
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, lambda *_: sys.exit(0))  # until there is something to black out
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     from gateway.daemon import serve
 
     return serve(args.patch, args.simulate, args.capture, args.log_format)
