@@ -10,6 +10,7 @@ class SpiBus:
     mosi: int
     pins: frozenset[int]  # all that the bus takes with one chip select
     overlay: str  # the config.txt line that turns it on
+    dma: bool  # in the stock device tree
 
 
 @dataclass(frozen=True)
@@ -30,18 +31,18 @@ class Board:
         )
 
 
-def _bus(number: int, mosi: int, pins: range, suffix: str = "") -> SpiBus:
-    return SpiBus(number, mosi, frozenset(pins), f"dtoverlay=spi{number}-1cs{suffix}")
+def _bus(number: int, mosi: int, pins: range, suffix: str = "", dma: bool = True) -> SpiBus:
+    return SpiBus(number, mosi, frozenset(pins), f"dtoverlay=spi{number}-1cs{suffix}", dma)
 
 
-# SPI1 before the Pi 5 has no DMA, and SPI4 on the Pi 5 is a target only.
+# Left out: SPI1 before the Pi 5, which garbles pixels, and the Pi 5's SPI4, a target only.
 _SPI0 = _bus(0, 10, range(8, 12))
 _PI4_BUSES = (
     _SPI0,
-    _bus(3, 2, range(4)),
-    _bus(4, 6, range(4, 8)),
-    _bus(5, 14, range(12, 16)),
-    _bus(6, 20, range(18, 22)),
+    _bus(3, 2, range(4), dma=False),
+    _bus(4, 6, range(4, 8), dma=False),
+    _bus(5, 14, range(12, 16), dma=False),
+    _bus(6, 20, range(18, 22), dma=False),
 )
 _PI5_BUSES = (
     _SPI0,

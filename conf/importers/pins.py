@@ -50,7 +50,7 @@ def _schemes(board: Board) -> list[list[_Pin]]:
     few = spi[:1]
     if board.crystal_hz:
         few += [(gpio, "pwm") for gpio in _PWM_PINS] + [(PCM_PIN, "pcm")]
-    few += spi[1:]
+    few += [(bus.mosi, "spi") for bus in buses[1:] if bus.dma]
     if board.pio:
         few += [(gpio, "pio") for gpio in reversed(HEADER_PINS)]
     return [few, [(gpio, "dpi") for gpio in DPI_PINS] + spi] if board.dpi else [few]

@@ -78,6 +78,8 @@ class SpiDevice(Device):
     @property
     def _overlay(self) -> BootSetting:
         why = f"turns on SPI{self.bus.number}, for GPIO {self.bus.mosi}"
+        if not self.bus.dma:
+            why += "; it has no DMA, so pauses may spoil the pulses above: prefer GPIO 10 or dpi"
         return BootSetting("config.txt", self.bus.overlay, why)
 
     @property

@@ -38,6 +38,7 @@ def test_version():
         (["check", "nowhere.yaml"], "nowhere.yaml:1:"),
         (["send", "--values", "1,256"], "'256' is not a whole number from 0 to 255"),
         (["send", "--fps", "nan"], "is not a number"),
+        (["send", "--universe", "63999", "--pixels", "400"], "run past universe 63999"),
         (["send", "--universe", "0"], "use Art-Net"),
         (["send", "--protocol", "artnet", "--universe", "40000"], "use sACN"),
     ],
@@ -78,6 +79,12 @@ def test_the_patch_sheet_gives_what_to_type_into_a_console(check):
     ]
     for words in "driver spi", "T0H 304", "10.51 A", "dtoverlay=spi3-1cs", "core_freq=500":
         assert words in out
+
+
+@pytest.mark.parametrize(("board", "gpio", "told"), [("pi4", 2, 1), ("pi4", 10, 0), ("pi5", 2, 0)])
+def test_the_sheet_says_when_a_bus_has_no_dma(check, board, gpio, told):
+    _, out, _ = check(f"board: {board}\n" + patch(strip(gpio=gpio)))
+    assert out.count("no DMA") == told
 
 
 def test_the_loaders_and_the_planners_errors_come_together(check):
