@@ -3,6 +3,7 @@
 import contextlib
 import os
 import random
+import signal
 import socket
 import sys
 import time
@@ -32,6 +33,7 @@ FAULTS = (
     "web_client_stalls",
 )
 _MEMORY_SLACK_KB = 3000
+_BLOCKS_SLACK = 6000  # the memory of unpatched universes, which a reload clears, takes about 3,000
 
 
 def patch_text(spare_pixels=0):
@@ -59,7 +61,7 @@ class Show:
         self._due = 0
         self._delivered = True
         self.slowest_recovery = 0  # in frames
-        self.usage = []  # after each round: resident kB, threads, descriptors
+        self.usage = []  # after each round: resident kB, threads, descriptors, Python's blocks
 
     def run(self, seconds, report=lambda line: None):
         """Whole rounds of every fault, at least two, until the time is up."""
@@ -68,21 +70,25 @@ class Show:
         program = sys.executable, "-m", "tests.soak.flaky", self._folder / "broken"
         with self._pi, running(self._folder, patch_text(), program=program) as self._gateway:
             self._recover("the start")
+            self.junk(seconds=5, per_frame=50)  # fills the bounded tables, which is not growth
             end = time.monotonic() + seconds
             while len(self.usage) < 2 or time.monotonic() < end:
                 for fault in self._chance.sample(FAULTS, len(FAULTS)):
                     getattr(self, fault)()
                     self._recover(fault)
                 self.usage.append(self._measure())
-                report(f"round {len(self.usage)}: kB, threads, descriptors: {self.usage[-1]}")
+                report(
+                    f"round {len(self.usage)}: kB, threads, descriptors, blocks: {self.usage[-1]}"
+                )
         self._desk.socket.close()
         self.witness.join(30)
         assert self._gateway.process.returncode == 0
         assert not self.witness.faults, self.witness.faults
-        (memory, threads, descriptors), last = self.usage[0], self.usage[-1]
+        (memory, threads, descriptors, blocks), last = self.usage[0], self.usage[-1]
         assert last[0] <= memory + _MEMORY_SLACK_KB, self.usage
         assert last[1] <= threads + 1, self.usage  # asyncio's pool may add a thread
         assert last[2] <= descriptors, self.usage
+        assert last[3] <= blocks + _BLOCKS_SLACK, self.usage
 
     def _measure(self):
         """The least of several looks: a reload or a client may be passing."""
@@ -91,7 +97,9 @@ class Show:
             self._play(0.25)
             resident_kb = int((proc / "statm").read_text().split()[1]) * 4
             looks.append((resident_kb, *(len(os.listdir(proc / n)) for n in ("task", "fd"))))
-        return tuple(map(min, zip(*looks, strict=True)))
+        self._gateway.process.send_signal(signal.SIGUSR1)
+        self._play_until(lambda: len(self._gateway.events("blocks")) > len(self.usage), "blocks")
+        return (*map(min, zip(*looks, strict=True)), self._gateway.events("blocks")[-1]["count"])
 
     def _step(self):
         self._frame += 1
@@ -162,18 +170,18 @@ class Show:
     def duplicates(self):
         self._on_the_wire("duplicates")
 
-    def junk(self):
+    def junk(self, seconds=None, per_frame=20):
         chance = self._chance
 
         def burst():
-            for _ in range(20):
+            for _ in range(per_frame):
                 protocol = chance.choice(["sacn", "artnet", "ddp"])
                 self._desk.send(protocol, b"\0" + chance.randbytes(chance.randrange(700)), PI)
                 universe = chance.choice([1, 4, chance.randrange(10, 60000)])
                 made_up = {"cid": chance.randbytes(16), "priority": 1, "sync": universe + 100}
                 self._desk.send("sacn", packets.sacn(universe, b"junk", **made_up), PI)
 
-        self._play(meanwhile=burst)
+        self._play(seconds, burst)
 
     def _without(self, console, seconds=None):
         self._playing.remove(console)
