@@ -7,6 +7,7 @@ from typing import Any
 from conf.model import MAX_ARTNET_ADDRESS, Input, Strip
 from gateway.columns import columns
 from gateway.compiler import Compiled
+from outputs.device import Device
 from outputs.host import Host
 from outputs.planner import boot_settings
 from outputs.power import worst_case_amps
@@ -60,11 +61,16 @@ def describe_strip(compiled: Compiled, strip: Strip) -> Facts:
         },
         "margin_ns": round(device.margin_ns(lane, timing), 1),
         "reset_us": lane.reset_us,
-        "max_fps": int(device.max_fps * 10) / 10,  # never rounded up to a rate that it cannot do
+        "max_fps": stated_fps(device),
         "worst_case_amps": round(worst_case_amps(strip), 2),
         "max_amps": strip.max_amps,
         "supply": strip.supply,
     }
+
+
+def stated_fps(device: Device) -> float:
+    """Never rounded up to a rate that it cannot do."""
+    return int(device.max_fps * 10) / 10
 
 
 def _channels(strip: Strip, settings: Input, ddp_first: int) -> Iterator[Facts]:

@@ -13,10 +13,10 @@ import numpy as np
 from conf.model import Strip
 from gateway import __version__
 from gateway.service import Gateway
-from gateway.sheet import Facts, describe_strip
+from gateway.sheet import Facts, describe_strip, stated_fps
 from outputs.worker import Worker
 from universes.drops import Reason
-from universes.hints import is_frozen, ranges
+from universes.hints import in_words, is_frozen
 from universes.merge import Source, Universe
 
 _encode = json.JSONEncoder(separators=(",", ":")).encode
@@ -69,7 +69,7 @@ def _output(worker: Worker) -> Facts:
         "driver": worker.device.driver,
         "error": fault(worker),
         "fps": round(worker.fps, 1),
-        "max_fps": int(worker.device.max_fps * 10) / 10,
+        "max_fps": stated_fps(worker.device),
         "frames": worker.frames,
         "skipped": worker.skipped,
         "failures": worker.failures,
@@ -121,7 +121,7 @@ def _dark(gateway: Gateway, strip: Strip, output: str, numbers: list[int]) -> Fa
         return None
     universes = [gateway.receiver.table.universes[number] for number in numbers]
     sources = [source for universe in universes for source in universe.sources.values()]
-    where = f"universe{'s' if len(numbers) > 1 else ''} {ranges(numbers)}"
+    where = in_words(numbers)
     if frozen := next(filter(is_frozen, sources), None):
         return because("sync_frozen", f"The data from {frozen} waits for a sync that has stopped.")
     if not sources and any(universe.turns for universe in universes):

@@ -45,19 +45,10 @@ class Rack:
         self._lanes: dict[str, tuple[Worker, int]] = {}
         self._patterns: dict[str, Pattern] = {}
 
-    def apply(
-        self,
-        patch: Patch,
-        devices: Sequence[Device],
-        indexes: Mapping[int, Index],
-        frames: Mapping[str, bytes],
-    ) -> None:
-        self.switch(self.prepare(patch, devices, indexes), frames)
-
     def prepare(
         self, patch: Patch, devices: Sequence[Device], indexes: Mapping[int, Index]
     ) -> Prepared:
-        """The slow half of `apply`. It changes nothing, and may run in any thread."""
+        """The slow half of taking a patch. It changes nothing, and may run in any thread."""
         strips = {strip.gpio: strip for strip in patch.strips}
         pipelines = [
             (device, Pipeline([strips[lane.gpio] for lane in device.lanes], indexes))

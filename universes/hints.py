@@ -38,7 +38,8 @@ def ranges(numbers: Iterable[int]) -> str:
     return ", ".join(words[:_MAX_RANGES]) + (" and more" if len(words) > _MAX_RANGES else "")
 
 
-def _universes(numbers: Iterable[int]) -> str:
+def in_words(numbers: Iterable[int]) -> str:
+    """As "universe 1" or "universes 1-3, 7"."""
     distinct = set(numbers)
     return f"universe{'s' if len(distinct) > 1 else ''} {ranges(distinct)}"
 
@@ -95,7 +96,7 @@ class Hints:
     def _explain(self, reason: Reason, protocol: str, address: str, numbers: list[int]) -> str:
         if reason is Reason.TOO_MANY_SOURCES:
             return (
-                f"Sources exceeded: more than {MAX_SOURCES} send to {_universes(numbers)}, and the "
+                f"Sources exceeded: more than {MAX_SOURCES} send to {in_words(numbers)}, and the "
                 "newest are ignored. Stop some, or name your consoles in `input.allow`."
             )
         if reason is Reason.TOO_MANY_SYNC_GROUPS:
@@ -111,7 +112,7 @@ class Hints:
         if reason is Reason.PREVIEW:
             dark = [n for n in numbers if not self._table.universes[n].winners]
             return (
-                f"{address} sends only preview data to {_universes(dark)}, which is never shown. "
+                f"{address} sends only preview data to {in_words(dark)}, which is never shown. "
                 "Take the console out of preview or blind mode."
                 if dark
                 else ""
@@ -121,8 +122,8 @@ class Hints:
         if protocol == "artnet":
             return self._unpatched_artnet(address, numbers)
         return (
-            f"{address} sends sACN {_universes(numbers)}, which no strip uses; the patch has "
-            f"{_universes(self._table.universes)}. If that data is meant for this gateway, "
+            f"{address} sends sACN {in_words(numbers)}, which no strip uses; the patch has "
+            f"{in_words(self._table.universes)}. If that data is meant for this gateway, "
             "change a strip's `universe` or the console's."
         )
 
@@ -134,8 +135,8 @@ class Hints:
         fed = self._fed_by("artnet", address)
         sent = {*stray, *(number + offset for number in fed)}
         seen = (
-            f"{address} sends Art-Net {_universes(stray)}, which no strip uses; the patch listens "
-            f"to Art-Net {_universes(number + offset for number in patched)}."
+            f"{address} sends Art-Net {in_words(stray)}, which no strip uses; the patch listens "
+            f"to Art-Net {in_words(number + offset for number in patched)}."
         )
         for better in offset - 1, offset + 1:
             reached = sum(number + better in sent for number in patched)
@@ -179,7 +180,7 @@ class Hints:
                 yield Hint(
                     "universe_size",
                     sources[0].sender.address,
-                    f"{sources[0]} seems to use {size} slots of {_universes(_numbers(sources))}, "
+                    f"{sources[0]} seems to use {size} slots of {in_words(_numbers(sources))}, "
                     f"where the patch reads {reads}, so colours will slip in the next universe. "
                     f"Set `universe_size: {size}` on the strip, or {reads} on the console.",
                 )
@@ -195,7 +196,7 @@ class Hints:
             yield Hint(
                 "outranked",
                 f"{loser} {winner}",
-                f"{_ranked(loser)} is outranked on {_universes(_numbers(sources))} by "
+                f"{_ranked(loser)} is outranked on {in_words(_numbers(sources))} by "
                 f"{_ranked(winner)}. To show it, stop the other source, change the sACN priority "
                 "on a console, or leave the other out of `input.allow`.",
             )
@@ -205,7 +206,7 @@ class Hints:
             yield Hint(
                 "sync_frozen",
                 sources[0].sender.address,
-                f"The output is frozen on {_universes(_numbers(sources))}: {sources[0]} sends data "
+                f"The output is frozen on {in_words(_numbers(sources))}: {sources[0]} sends data "
                 "that waits for a sync, and its sync packets have stopped. Restore them, or set "
                 "`on_sync_loss: run` under `input`.",
             )

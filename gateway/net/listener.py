@@ -52,7 +52,6 @@ class Listener:
         self._receive = receive
         self._batch = batch.Batch(_LONGEST_DATAGRAM[protocol])
         self._roomy = False
-        self._step = batch.SIZE
         self._claim = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         try:
             # Sharing lets a console run on the same machine. Two gateways would split the traffic.
@@ -116,7 +115,6 @@ class Listener:
             except PermissionError:  # then net.core.rmem_max caps it
                 udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, buffer_bytes(universes))
         self._roomy = self.granted_bytes >= universes * CHARGE_BYTES  # holds two frames
-        self._step = batch.SIZE if self._roomy else _CRAMPED_STEP
 
     @property
     def granted_bytes(self) -> int:
@@ -132,14 +130,15 @@ class Listener:
     def drain(self) -> int:
         """Hands what is waiting to the core, up to a bound, and returns how many there were."""
         receive, count = self._receive, 0
+        size = batch.SIZE if self._roomy else _CRAMPED_STEP
         waiting = self._read()
         while count < len(waiting):
             now = monotonic()
-            step = waiting[count : count + self._step]
+            step = waiting[count : count + size]
             for packet, origin in step:
                 receive(packet, origin, now)
             count += len(step)
-            if len(step) == self._step and len(waiting) < _MOST_IN_A_TURN:
+            if len(step) == size and len(waiting) < _MOST_IN_A_TURN:
                 waiting += self._read()
         return count
 

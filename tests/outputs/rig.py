@@ -132,7 +132,7 @@ class Rig:
             made.append(kind(name, model.board, tuple(pins), self))
             indexes |= straight_indexes(strips)
             first[name] = bytes(sum(strip.channels for strip in strips) + 1)
-        self.rack.apply(model, made, indexes, first | (frames or {}))
+        self.rack.switch(self.rack.prepare(model, made, indexes), first | (frames or {}))
 
     def start(self, **keys):
         self.apply(**keys)

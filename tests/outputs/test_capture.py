@@ -34,7 +34,7 @@ class Show:
         (device,), problems = plan(model)
         assert not problems
         frames = {device.name: bytes(one.channels + 1)}
-        self.rack.apply(model, [device], straight_indexes([one]), frames)
+        self.rack.switch(self.rack.prepare(model, [device], straight_indexes([one])), frames)
         self.worker = self.rack.workers[device.name]
 
     def flood(self, data, frames):
